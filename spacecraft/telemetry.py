@@ -1,0 +1,37 @@
+"""Measurements as they pass from ingest to calibration and estimation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from spacecraft.arrays import Flags, Floats, Integers, Times
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One sensor's samples, in order of time with no repeats, in its own axes and in internal units.
+
+    | Kind | A row of `values` |
+    | --- | --- |
+    | magnetometer | field, nT |
+    | sun, sun_slit | unit vector to the Sun |
+    | gyro | rate, rad/s |
+    | quaternion | x, y, z, w of unit norm, turning sensor vectors into the sensor's `reference` frame |
+    | wheel | momentum, N m s |
+    | torque | external torque, N m |
+    """
+
+    time: Times
+    values: Floats
+    housekeeping: Mapping[str, Floats] = field(default_factory=dict)
+    """Columns that come with the samples, such as "temperature"; NaN where blank."""
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: Flags | Integers | slice) -> "Series":
+        kept = {name: column[rows] for name, column in self.housekeeping.items()}
+        return Series(self.time[rows], self.values[rows], kept)
+
+
+Telemetry = Mapping[str, Series]
+"""Samples by sensor name. A sensor with no samples is left out."""
