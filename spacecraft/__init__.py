@@ -1,0 +1,29 @@
+"""The ground floor: mission description, shared types, time, frames, orbit, field, Sun and dynamics."""
+
+from spacecraft.errors import EstimationError, MissionError, RangeError, ReadError, SunlineError
+from spacecraft.mission import Mission, load_mission
+from spacecraft.orbit import Orbit, load_orbit
+from spacecraft.results import Estimate, Event, History, MagnetometerCalibration, Residuals
+from spacecraft.telemetry import Series, Telemetry
+from spacecraft.timescales import parse_time, to_utc
+
+__all__ = [
+    "Estimate",
+    "EstimationError",
+    "Event",
+    "History",
+    "MagnetometerCalibration",
+    "Mission",
+    "MissionError",
+    "Orbit",
+    "RangeError",
+    "ReadError",
+    "Residuals",
+    "Series",
+    "SunlineError",
+    "Telemetry",
+    "load_mission",
+    "load_orbit",
+    "parse_time",
+    "to_utc",
+]

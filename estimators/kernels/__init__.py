@@ -1,0 +1,1 @@
+"""The compiled loops of the estimators. They fill arrays that the caller owns."""

@@ -1,0 +1,106 @@
+"""The extended Kalman filter, which linearises about its own latest estimate."""
+
+import numpy as np
+
+from estimators.kernels.linear import copy, copy_row
+from estimators.kernels.measurement import discount, innovate, observation_for, observe, surprise, update
+from estimators.kernels.propagation import predict_covariance, propagate, scale_noise_inputs, scratch_for
+from estimators.kernels.states import correct, motion_of
+from estimators.kernels.types import (
+    GYRO,
+    NOISE_INPUTS,
+    RATE_FORM,
+    VECTOR,
+    Model,
+    Noise,
+    Timeline,
+    column,
+    forcing_at,
+    put_column,
+)
+from spacecraft.algebra import Vec, from_rotation_vector, norm, put_vector, unrotate, vector_at
+from spacecraft.arrays import Flags, Floats
+from spacecraft.compiler import compiled
+
+LOST_AFTER = 6
+"""Attitude observations rejected in a row, after which it is the filter that is taken to be wrong."""
+
+
+@compiled
+def _turn_covariance(turn: Vec, covariance: Floats) -> None:
+    """Follow the body axes through a correction, as in Markley and Sedlak's (38).
+
+    An unobserved rotation then stays put in inertial space, and is not mistaken for an observed one.
+    """
+    rotation = from_rotation_vector(turn)
+    for j in range(len(covariance)):
+        put_column(covariance, 0, j, unrotate(rotation, column(covariance, 0, j)))
+    for i in range(len(covariance)):
+        put_vector(covariance[i], 0, unrotate(rotation, vector_at(covariance[i], 0)))
+
+
+@compiled
+def _reopen(form: int, angle: float, elapsed: float, covariance: Floats) -> None:
+    """Widen the covariance to admit an attitude error, and the rate error that would have made it."""
+    for i in range(3):
+        covariance[i, i] += angle**2
+        if form == RATE_FORM and elapsed > 0.0:
+            covariance[3 + i, 3 + i] += (0.3 * angle / elapsed) ** 2
+
+
+@compiled
+def extended_filter(
+    model: Model,
+    noise: Noise,
+    timeline: Timeline,
+    epoch: int,
+    beyond: int,
+    resume: bool,
+    state: Floats,
+    covariance: Floats,
+    states: Floats,
+    attitude_covariances: Floats,
+    rejected: Flags,
+) -> float:
+    """Filter from one epoch up to another, forward or backward in time, and return the total surprise.
+
+    The state and covariance are changed in place. They stand at `epoch`, whose observations have
+    already been used if `resume`. An observation past the gate is marked and given the less weight
+    the farther out it lies; shutting it out would leave a filter that had strayed no way back.
+    """
+    size, direction = len(covariance), 1 if beyond > epoch else -1
+    scratch, observation = scratch_for(size), observation_for(size)
+    sensitivity, moved, error = np.zeros((6, size + NOISE_INPUTS)), np.zeros((size, size)), np.zeros(size)
+    total, misses, last_hit = 0.0, 0, timeline.seconds[epoch]
+    for k in range(epoch + direction if resume else epoch, beyond, direction):
+        if k != epoch:
+            duration = timeline.seconds[k] - timeline.seconds[k - direction]
+            propagate(model, timeline, k - direction, k, state, sensitivity, scratch)
+            scale_noise_inputs(noise, duration, sensitivity)
+            predict_covariance(model.decay, noise.diffusion, duration, sensitivity, covariance, moved, covariance)
+        wheel = forcing_at(timeline, k).wheel
+        for row in range(timeline.first[k], timeline.first[k + 1]):
+            sensor = timeline.sensor[row]
+            observe(model, noise, timeline, row, state, motion_of(model, state, wheel), observation)
+            chi_square, gate = innovate(observation, covariance, 1.0, 1.0), noise.gate[sensor]
+            total += surprise(observation, chi_square, gate)
+            rejected[row] = chi_square > gate
+            if model.kind[sensor] != GYRO:
+                misses = misses + 1 if rejected[row] else 0
+                if misses == LOST_AFTER:
+                    length = norm(vector_at(timeline.reference[row], 0)) if model.kind[sensor] == VECTOR else 1.0
+                    angle = norm(vector_at(observation.residual, 0)) / length
+                    _reopen(model.form, angle, abs(timeline.seconds[k] - last_hit), covariance)
+                    chi_square, misses = innovate(observation, covariance, 1.0, 1.0), 0
+                if misses == 0:
+                    last_hit = timeline.seconds[k]
+            for i in range(size):
+                error[i] = 0.0
+            update(observation, gate / max(chi_square, gate), error, covariance)
+            correct(model, state, error, wheel)
+            _turn_covariance(vector_at(error, 0), covariance)
+        if not abs(total) < np.inf:
+            return np.inf
+        copy_row(state, states[k])
+        copy(covariance, attitude_covariances[k])
+    return total

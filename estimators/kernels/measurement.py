@@ -1,0 +1,180 @@
+"""What each kind of sensor should read, and the one measurement update that all filters share."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.kernels.linear import (
+    add_transposed_product,
+    cholesky,
+    copy,
+    fill,
+    product,
+    row_dot,
+    solve_lower,
+)
+from estimators.kernels.states import Motion, formulation, momentum_slope, motion_of, rate_error
+from estimators.kernels.types import (
+    ABSENT,
+    GYRO,
+    QUATERNION,
+    Model,
+    Noise,
+    Timeline,
+    axis,
+    block,
+    forcing_at,
+    put_column,
+)
+from spacecraft.algebra import (
+    ZERO,
+    Vec,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    from_rotation_vector,
+    multiply,
+    norm,
+    put_vector,
+    quaternion_of,
+    scale,
+    subtract,
+    turn_between,
+    unit,
+    unrotate,
+    vector_at,
+)
+from spacecraft.arrays import Floats
+from spacecraft.compiler import compiled
+
+
+class Observation(NamedTuple):
+    """One observation, linearised about a state, and room to weigh it."""
+
+    residual: Floats
+    slopes: Floats
+    """(3, n): H."""
+    covariance: Floats
+    """(3, 3): R."""
+    drift: Floats
+    """How fast the reading changes, which turns an error in its time tag into one in its value."""
+    whitened: Floats
+    """(3, n + 1): H P and the residual, after `innovate` both multiplied by the factor's inverse."""
+    factor: Floats
+    """(3, 3): the Cholesky factor of H P Hᵀ + R."""
+
+
+@compiled
+def observation_for(size: int) -> Observation:
+    return Observation(
+        np.zeros(3), np.zeros((3, size)), np.zeros((3, 3)), np.zeros(3), np.zeros((3, size + 1)), np.zeros((3, 3))
+    )
+
+
+@compiled
+def _arc(predicted: Vec, measured: Vec) -> Vec:
+    """The great-circle step from one direction to another, times the first's length.
+
+    Unlike the difference of the vectors it stays linear in the attitude error, up to half a turn.
+    """
+    normal = cross(predicted, measured)
+    angle = math.atan2(norm(normal), dot(predicted, measured))
+    return scale(angle, cross(unit(normal), predicted))
+
+
+@compiled
+def observe(
+    model: Model, noise: Noise, timeline: Timeline, row: int, state: Floats, motion: Motion, out: Observation
+) -> None:
+    """Markley and Sedlak's (56) to (64), with the sensor's bias and the error of its mounting."""
+    sensor, measured, slopes = timeline.sensor[row], timeline.measured[row], out.slopes
+    kind, bias_at, mounting_at = model.kind[sensor], model.bias_at[sensor], model.mounting_at[sensor]
+    bias = block(state, bias_at)
+    tilt = add(block(state, mounting_at), bias if kind == QUATERNION else ZERO)
+    mounting = from_rotation_vector(tilt)
+    attitude, rate = multiply(motion.attitude, mounting), unrotate(mounting, motion.rate)
+
+    fill(slopes, 0.0)
+    if kind == GYRO:
+        predicted, drift, layout = rate, ZERO, formulation(model)
+        residual = subtract(vector_at(measured, 0), add(rate, bias))
+        for index in range(slopes.shape[1]):
+            change = rate_error(layout, motion, momentum_slope(layout, motion, index), index)
+            put_column(slopes, 0, index, unrotate(mounting, change))
+    elif kind == QUATERNION:
+        predicted, drift, residual = ZERO, rate, turn_between(attitude, quaternion_of(measured))
+    else:
+        predicted = unrotate(attitude, vector_at(timeline.reference[row], 0))
+        drift, residual = cross(predicted, rate), _arc(predicted, vector_at(measured, 0))
+
+    for i in range(3):
+        by_attitude, by_tilt = unrotate(mounting, axis(i)), add_scaled(axis(i), -0.5, cross(tilt, axis(i)))
+        if kind != QUATERNION:
+            by_attitude, by_tilt = cross(predicted, by_attitude), cross(predicted, by_tilt)
+        if kind != GYRO:
+            put_column(slopes, 0, i, by_attitude)
+        if mounting_at != ABSENT:
+            put_column(slopes, 0, mounting_at + i, by_tilt)
+        if bias_at != ABSENT:
+            put_column(slopes, 0, bias_at + i, axis(i) if kind == GYRO else by_tilt)
+        jitter = scale(noise.timing[sensor] * drift[i], drift)
+        put_column(out.covariance, 0, i, add_scaled(jitter, noise.sample[sensor], axis(i)))
+    put_vector(out.residual, 0, residual)
+    put_vector(out.drift, 0, drift)
+
+
+@compiled
+def discount(observation: Observation, error: Floats) -> None:
+    """Take from the residual what is already known of the state's error."""
+    residual, slopes = observation.residual, observation.slopes
+    for i in range(3):
+        for j in range(len(error)):
+            residual[i] -= slopes[i, j] * error[j]
+
+
+@compiled
+def innovate(observation: Observation, covariance: Floats, state_weight: float, noise_weight: float) -> float:
+    """The residual's chi-square against state_weight · H P Hᵀ + noise_weight · R."""
+    residual, slopes, own, _, whitened, factor = observation
+    size = len(covariance)
+    product(slopes, covariance, whitened)
+    for i in range(3):
+        whitened[i, size] = residual[i]
+        for j in range(i + 1):
+            factor[i, j] = state_weight * row_dot(whitened, i, slopes, j, size) + noise_weight * own[i, j]
+    cholesky(factor)
+    solve_lower(factor, whitened)
+    return whitened[0, size] ** 2 + whitened[1, size] ** 2 + whitened[2, size] ** 2
+
+
+@compiled
+def surprise(observation: Observation, chi_square: float, gate: float) -> float:
+    """Twice the negative log-likelihood of an innovation, with a heavy tail past the gate."""
+    tempered = chi_square if chi_square < gate else gate + 3.0 * math.log(chi_square / gate)
+    return tempered + 2.0 * math.log(observation.factor[0, 0] * observation.factor[1, 1] * observation.factor[2, 2])
+
+
+@compiled
+def update(observation: Observation, weight: float, error: Floats, covariance: Floats) -> None:
+    """The Kalman update after `innovate`, as if its covariance had been divided by the weight."""
+    whitened, size = observation.whitened, len(error)
+    for i in range(3):
+        for j in range(size):
+            error[j] += weight * whitened[i, j] * whitened[i, size]
+    add_transposed_product(-weight, whitened, whitened, covariance)
+
+
+@compiled
+def residuals_along(
+    model: Model, noise: Noise, timeline: Timeline, states: Floats, residuals: Floats, covariances: Floats
+) -> None:
+    """Every observation's residual against a trajectory, and its own covariance."""
+    observation = observation_for(len(model.decay))
+    for k in range(len(states)):
+        motion = motion_of(model, states[k], forcing_at(timeline, k).wheel)
+        for row in range(timeline.first[k], timeline.first[k + 1]):
+            observe(model, noise, timeline, row, states[k], motion, observation)
+            put_vector(residuals[row], 0, vector_at(observation.residual, 0))
+            copy(observation.covariance, covariances[row])

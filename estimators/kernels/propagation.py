@@ -1,0 +1,243 @@
+"""Carry a state, and the sensitivity of its error, from one epoch to the next.
+
+The sensitivity is integrated once for all formulations, in attitude and body momentum (Markley and
+Sedlak's (52), with the torques' gradients and the inertia's errors added), where its coefficients
+change slowly even for a fast spinner. An exact change of coordinates at both ends then gives the
+transition of SpinKF4's (55), or of Dever's (3.13).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.kernels.linear import add_product, copy, fill, product, row_dot
+from estimators.kernels.spin import spin_attitude, spin_step
+from estimators.kernels.states import (
+    Motion,
+    formulation,
+    get_spin,
+    inertia_slope,
+    momentum_slope,
+    motion_error,
+    motion_of,
+    put_motion,
+    put_spin,
+)
+from estimators.kernels.types import (
+    ABSENT,
+    NOISE_INPUTS,
+    SHIFT,
+    SPIN_FORM,
+    Model,
+    Noise,
+    Timeline,
+    axis,
+    block,
+    column,
+    forcing_at,
+    put_column,
+)
+from spacecraft.algebra import (
+    ZERO,
+    Vec,
+    add,
+    cross,
+    matrix_of,
+    norm,
+    scale,
+    subtract,
+    times,
+    turn_between,
+    turned,
+    unit,
+    unrotate,
+)
+from spacecraft.arrays import Floats
+from spacecraft.compiler import compiled
+from spacecraft.dynamics import (
+    TESLA_PER_NANOTESLA,
+    Forcing,
+    between,
+    body_momentum,
+    body_rate,
+    rigid_body_step,
+    tidal_vector,
+)
+
+LARGEST_TURN = 0.27
+"""Radians of spin or nutation in one integration step."""
+MOST_STEPS = 1000
+"""Between two epochs. Only a diverged state needs more."""
+_SERIES_TERMS = 6
+
+
+class Scratch(NamedTuple):
+    dynamics: Floats
+    inputs: Floats
+    integral: Floats
+    square: Floats
+    slopes: Floats
+
+
+@compiled
+def scratch_for(size: int) -> Scratch:
+    width = size + NOISE_INPUTS
+    return Scratch(np.zeros((6, 6)), np.zeros((6, width)), np.zeros((6, 6)), np.zeros((6, 6)), np.zeros((6, width)))
+
+
+@compiled
+def _drive(matrix: Floats, index: int, motion: Motion, rate: Vec, torque: Vec) -> None:
+    """The column for an error that shows as this much body rate and this much torque: (48), (49)."""
+    put_column(matrix, 0, index, rate)
+    put_column(matrix, 3, index, add(cross(motion.momentum, rate), torque))
+
+
+@compiled
+def _linearise(model: Model, motion: Motion, forcing: Forcing, dynamics: Floats, inputs: Floats) -> None:
+    """d(error)/dt = dynamics · error + inputs · (the other states' errors, then the noises)."""
+    body, size, shape = motion.body, len(model.decay), matrix_of(model.torque_shape)
+    tide = unrotate(motion.attitude, tidal_vector(forcing.position))
+    field = unrotate(motion.attitude, scale(TESLA_PER_NANOTESLA, forcing.field))
+    for i in range(3):
+        e = axis(i)
+        moved = cross(tide, e)
+        gravity = add(cross(moved, times(body.inertia, tide)), cross(tide, times(body.inertia, moved)))
+        put_column(dynamics, 0, i, cross(e, motion.rate))
+        put_column(dynamics, 3, i, add(gravity, cross(body.dipole, cross(field, e))))
+        _drive(dynamics, 3 + i, motion, times(body.inverse_inertia, e), cross(e, motion.rate))
+        if model.dipole_at != ABSENT:
+            put_column(inputs, 3, model.dipole_at + i, cross(e, field))
+        if model.torque_at != ABSENT:
+            put_column(inputs, 3, model.torque_at + i, times(shape, e))
+        put_column(inputs, 3, size + i, times(shape, e))
+        _drive(inputs, size + 3 + i, motion, e, ZERO)
+    _drive(inputs, size + 6, motion, unit(motion.rate), ZERO)
+    if model.inertia_at != ABSENT:
+        layout = formulation(model)
+        for index in range(model.inertia_at, model.inertia_at + 6):
+            change = inertia_slope(layout, index)
+            rate = scale(-1.0, times(body.inverse_inertia, times(change, motion.rate)))
+            _drive(inputs, index, motion, rate, cross(tide, times(change, tide)))
+
+
+@compiled
+def _advance_sensitivity(sensitivity: Floats, step: float, scratch: Scratch) -> None:
+    """S += Γ (F S + B), where Γ is the integral of exp(F t) over the step."""
+    dynamics, inputs, integral, square, slopes = scratch
+    fill(square, 0.0)
+    for term in range(_SERIES_TERMS, 0, -1):
+        for i in range(6):
+            square[i, i] += 1.0
+            for j in range(6):
+                integral[i, j] = square[i, j] * (step / term)
+        if term > 1:
+            product(dynamics, integral, square)
+    copy(inputs, slopes)
+    add_product(dynamics, sensitivity, slopes)
+    add_product(integral, slopes, sensitivity)
+
+
+@compiled
+def _with_torque(forcing: Forcing, torque: Vec) -> Forcing:
+    return Forcing(forcing.position, forcing.field, forcing.wheel, add(forcing.torque, torque))
+
+
+@compiled
+def _steps_needed(motion: Motion, wheel: Vec, duration: float) -> int:
+    j = motion.body.inverse_inertia
+    least, middle = max(j[0][0], j[1][1], j[2][2]), max(min(j[0][0], j[1][1]), min(max(j[0][0], j[1][1]), j[2][2]))
+    turn = (norm(motion.rate) + norm(wheel) * math.sqrt(least * middle)) * abs(duration)
+    return int(turn / LARGEST_TURN) + 1 if turn < MOST_STEPS * LARGEST_TURN else 1
+
+
+@compiled
+def propagate(
+    model: Model, timeline: Timeline, epoch: int, target: int, state: Floats, sensitivity: Floats, scratch: Scratch
+) -> None:
+    """Move a state to a neighbouring epoch, earlier or later.
+
+    `sensitivity` becomes the first six rows of the error's transition, followed by the effect of
+    each noise input when held at one through the step.
+    """
+    duration, layout = timeline.seconds[target] - timeline.seconds[epoch], formulation(model)
+    disturbance = times(matrix_of(model.torque_shape), block(state, model.torque_at))
+    first = _with_torque(forcing_at(timeline, epoch), disturbance)
+    last = _with_torque(forcing_at(timeline, target), disturbance)
+    motion = motion_of(model, state, first.wheel)
+    for index in range(sensitivity.shape[1]):
+        put_column(sensitivity, 0, index, axis(index))
+        put_column(sensitivity, 3, index, momentum_slope(layout, motion, index))
+
+    body, attitude, momentum = motion.body, motion.attitude, motion.momentum
+    steps = _steps_needed(motion, first.wheel, duration)
+    step = duration / steps
+    for k in range(steps):
+        start, end, before = between(first, last, k / steps), between(first, last, (k + 1) / steps), attitude
+        if model.form == SPIN_FORM:
+            spin, frame = get_spin(state)
+            spin, frame = spin_step(body, spin, frame, start, end, step)
+            put_spin(state, spin, frame)
+            attitude, momentum = spin_attitude(spin, frame), spin.body
+        else:
+            attitude, momentum = rigid_body_step(body, attitude, momentum, start, end, step)
+        turn, middle = turn_between(before, attitude), between(start, end, 0.5)
+        rate = scale(1.0 / step, turn)
+        average = Motion(body, turned(before, scale(0.5, turn)), body_momentum(body, rate, middle.wheel), rate)
+        _linearise(model, average, middle, scratch.dynamics, scratch.inputs)
+        _advance_sensitivity(sensitivity, step, scratch)
+
+    motion = Motion(body, attitude, momentum, body_rate(body, momentum, last.wheel))
+    if model.form != SPIN_FORM:
+        put_motion(model.form, state, motion)
+    for index in range(sensitivity.shape[1]):
+        turn, change = column(sensitivity, 0, index), column(sensitivity, 3, index)
+        put_column(sensitivity, 3, index, motion_error(layout, motion, turn, change, index))
+    for index in range(6, len(model.decay)):
+        state[index + SHIFT] *= persistence(model.decay[index], duration)
+
+
+@compiled
+def persistence(decay: float, duration: float) -> float:
+    return math.exp(-decay * abs(duration)) if decay else 1.0
+
+
+@compiled
+def drift_variance(decay: float, diffusion: float, duration: float) -> float:
+    """What a Gauss-Markov state, or a random walk, gains in a step."""
+    return diffusion * (-math.expm1(-2.0 * decay * abs(duration)) / (2.0 * decay) if decay else abs(duration))
+
+
+@compiled
+def scale_noise_inputs(noise: Noise, duration: float, sensitivity: Floats) -> None:
+    """Make each noise column the effect of one standard deviation of that noise's mean over the step."""
+    size = len(noise.diffusion)
+    for j in range(NOISE_INPUTS):
+        sigma = math.sqrt(noise.process[j // 3] / abs(duration))
+        for i in range(6):
+            sensitivity[i, size + j] *= sigma
+
+
+@compiled
+def predict_covariance(
+    decay: Floats, diffusion: Floats, duration: float, sensitivity: Floats, before: Floats, moved: Floats, after: Floats
+) -> None:
+    """moved = Φ P, and after = Φ P Φᵀ + Q. `after` may be `before`."""
+    size = len(decay)
+    product(sensitivity, before, moved)
+    for i in range(6, size):
+        keep = persistence(decay[i], duration)
+        for j in range(size):
+            moved[i, j] = keep * before[i, j]
+    for j in range(6):
+        for i in range(j, size):
+            after[i, j] = row_dot(moved, i, sensitivity, j, size)
+            if i < 6:
+                for k in range(size, size + NOISE_INPUTS):
+                    after[i, j] += sensitivity[i, k] * sensitivity[j, k]
+            after[j, i] = after[i, j]
+    for j in range(6, size):
+        keep = persistence(decay[j], duration)
+        for i in range(j, size):
+            after[i, j] = after[j, i] = keep * moved[i, j]
+        after[j, j] += drift_variance(decay[j], diffusion[j], duration)

@@ -1,0 +1,171 @@
+"""CSV files and workbooks as columns of text, found by the names in their header."""
+
+import csv
+import datetime
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+from python_calamine import CalamineError, CalamineWorkbook
+
+from spacecraft.arrays import Integers
+from spacecraft.errors import ReadError
+from spacecraft.text import decode
+
+HEADER_WITHIN = 100
+"""The header is looked for in this many first lines, so titles and comments may stand above it."""
+
+_ZIP = b"PK\x03\x04"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The wanted columns of one file or sheet, as trimmed text."""
+
+    place: str
+    """With a row's number after it, where that row is, such as "tam.csv, line"."""
+    numbers: Integers
+    columns: dict[str, pa.Array]
+    malformed: tuple[int, ...] = ()
+    """Lines left out because they have more or fewer fields than the header."""
+    decimal_comma: bool = False
+    """Whether a comma in a number can be its decimal mark."""
+    from_workbook: bool = False
+
+
+class Source(Protocol):
+    def tables(self, wanted: Sequence[str]) -> list[Table]:
+        """Every table that has all the wanted columns."""
+
+    def nearest_header(self, wanted: Sequence[str]) -> list[str]:
+        """The header that has most of them."""
+
+
+def open_source(content: bytes, name: str) -> Source:
+    if not content.strip():
+        raise ReadError(f"{name}: the file is empty. Deliver it again.")
+    return _Workbook(content, name) if content.startswith(_ZIP) else _Delimited(decode(content, name), name)
+
+
+def positions(header: Sequence[str], wanted: str) -> list[int]:
+    """Where a column stands: by its exact name if possible, else ignoring letter case and spaces."""
+    exact = [at for at, name in enumerate(header) if name.strip() == wanted]
+    return exact or [at for at, name in enumerate(header) if _folded(name) == _folded(wanted)]
+
+
+def _folded(name: str) -> str:
+    return "".join(name.split()).casefold().lstrip("#")
+
+
+def _matches(header: Sequence[str], wanted: Iterable[str]) -> int:
+    return sum(bool(positions(header, name)) for name in wanted)
+
+
+def _locate(header: Sequence[str], wanted: Sequence[str], place: str) -> dict[str, int]:
+    found = {name: positions(header, name) for name in wanted}
+    for name, places in found.items():
+        if len(places) > 1:
+            raise ReadError(f'{place}: {len(places)} columns are named "{name}". Give each its own name.')
+    if len({places[0] for places in found.values()}) < len(found):
+        raise ReadError(f"{place}: two of {', '.join(wanted)} match one column. Check their letter case.")
+    return {name: places[0] for name, places in found.items()}
+
+
+class _Delimited:
+    def __init__(self, text: str, name: str) -> None:
+        self._name, self._lines = name, text.split("\n", HEADER_WITHIN)
+
+    def _header(self, wanted: Sequence[str]) -> tuple[int, str, list[str]]:
+        candidates = [
+            (index, delimiter, next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), []))
+            for index, line in enumerate(self._lines[:HEADER_WITHIN])
+            for delimiter in ",;\t"
+        ]
+        return max(candidates, key=lambda found: (_matches(found[2], wanted), len(found[2]) > 1))
+
+    def nearest_header(self, wanted: Sequence[str]) -> list[str]:
+        return self._header(wanted)[2]
+
+    def tables(self, wanted: Sequence[str]) -> list[Table]:
+        index, delimiter, header = self._header(wanted)
+        if _matches(header, wanted) < len(wanted):
+            return []
+        found = _locate(header, wanted, f"{self._name}, line {index + 1}")
+        keys = [str(at) for at in range(len(header))]
+        skipped: dict[int, str] = {}
+
+        def skip(row: pyarrow.csv.InvalidRow) -> str:
+            skipped[row.number + index] = row.text
+            return "skip"
+
+        body = "\n".join(self._lines[index + 1 :]).rstrip("\n")
+        try:
+            parsed = pyarrow.csv.read_csv(
+                io.BytesIO(f"{delimiter.join(keys)}\n{body}\n".encode()),
+                pyarrow.csv.ReadOptions(use_threads=False),
+                pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=skip),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(keys, pa.string()), include_columns=[keys[at] for at in found.values()]
+                ),
+            )
+        except pa.ArrowException as error:
+            raise ReadError(f"{self._name}: this is not valid CSV ({error}). Export it again.") from error
+        rows = parsed.num_rows + len(skipped)
+        if body and rows != body.count("\n") + 1:
+            raise ReadError(
+                f'{self._name}: a quotation mark (") runs past the end of its line, which hides the lines '
+                "after it. Close or remove it."
+            )
+        numbers = np.setdiff1d(np.arange(rows) + index + 2, list(skipped)).astype(np.int64)
+        columns = {name: pc.utf8_trim(parsed[keys[at]].combine_chunks(), ' \t\xa0"') for name, at in found.items()}
+        malformed = tuple(number for number, line in skipped.items() if line.strip(" \t,;")[:1] not in ("", "#"))
+        return [Table(f"{self._name}, line", numbers, columns, malformed, decimal_comma=delimiter != ",")]
+
+
+class _Workbook:
+    def __init__(self, content: bytes, name: str) -> None:
+        self._name = name
+        try:
+            book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+            self._sheets = {
+                title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in book.sheet_names
+            }
+        except CalamineError as error:
+            raise ReadError(f"{name}: this is not a whole xlsx workbook ({error}). Deliver it again.") from error
+
+    def _headers(self, wanted: Sequence[str]) -> dict[str, tuple[int, list[str]]]:
+        return {
+            title: max(
+                enumerate([_cell_text(cell) for cell in row] for row in rows[:HEADER_WITHIN]),
+                key=lambda found: (_matches(found[1], wanted), any(found[1])),
+            )
+            for title, rows in self._sheets.items()
+            if rows
+        }
+
+    def nearest_header(self, wanted: Sequence[str]) -> list[str]:
+        headers = [header for _, header in self._headers(wanted).values()]
+        return max(headers, key=lambda header: _matches(header, wanted), default=[])
+
+    def tables(self, wanted: Sequence[str]) -> list[Table]:
+        tables = []
+        for title, (index, header) in self._headers(wanted).items():
+            if _matches(header, wanted) == len(wanted):
+                place, rows = f'{self._name}, sheet "{title}", row', self._sheets[title][index + 1 :]
+                columns = {
+                    name: pa.array([_cell_text(row[at]) for row in rows], pa.string())
+                    for name, at in _locate(header, wanted, f"{place} {index + 1}").items()
+                }
+                tables.append(Table(place, np.arange(len(rows)) + index + 2, columns, from_workbook=True))
+        return tables
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, datetime.date | datetime.time):
+        return cell.isoformat()
+    return str(cell).strip()

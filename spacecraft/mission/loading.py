@@ -1,0 +1,85 @@
+"""From a mission file's text to a `Mission`, or to an error that says what to change."""
+
+import datetime
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from spacecraft.errors import MissionError, ReadError, suggest
+from spacecraft.mission.model import Mission
+from spacecraft.text import decode, read_bytes
+
+
+def load_mission(path: Path | str, overrides: Mapping[str, object] | None = None) -> Mission:
+    """Read and check a mission file.
+
+    `overrides` replace its values by dotted key, such as "sensors.mag.noise". A key with no dot is
+    one of the `[estimator]` table.
+    """
+    path = Path(path)
+    try:
+        tables = tomllib.loads(decode(read_bytes(path), str(path)))
+    except ReadError as error:
+        raise MissionError(f"Cannot read the mission file {error}") from error
+    except tomllib.TOMLDecodeError as error:
+        raise MissionError(f"{path}: this is not valid TOML: {error}. Mend that line.") from error
+    for key, value in (overrides or {}).items():
+        _override(tables, key, value)
+    try:
+        mission = Mission.model_validate(_dates_as_text(tables))
+    except ValidationError as error:
+        place = f"{path} with the given settings" if overrides else str(path)
+        faults = dict.fromkeys(_explain(fault) for fault in error.errors())
+        raise MissionError("\n".join(f"{place}: {fault}" for fault in faults)) from None
+    mission._path = path
+    return mission
+
+
+def _override(tables: dict[str, Any], key: str, value: object) -> None:
+    *parents, last = key.split(".") if "." in key else ["estimator", key]
+    table = tables
+    for depth, parent in enumerate(parents):
+        if parents[:depth] == ["sensors"] and parent not in table:
+            raise MissionError(f'Setting "{key}": there is no sensor "{parent}". {suggest(parent, table)}')
+        table = table.setdefault(parent, {})
+        if not isinstance(table, dict):
+            raise MissionError(f'Setting "{key}": "{parent}" is a value, not a table. Shorten the key.')
+    table[last] = value
+
+
+def _dates_as_text(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _dates_as_text(item) for key, item in value.items()}
+    return value.isoformat() if isinstance(value, datetime.datetime) else value
+
+
+def _explain(fault: Any) -> str:
+    parts = list(fault["loc"])
+    if parts[:1] == ["sensors"]:
+        del parts[2:3]  # The sensor's kind, which pydantic adds to the path.
+    key = ".".join(part for part in parts if isinstance(part, str))
+    context, given = fault.get("ctx", {}), fault["input"]
+    match fault["type"]:
+        case "missing":
+            return f"{key} is missing. Add it."
+        case "union_tag_not_found":
+            return f'{key}.kind is missing. Add it, such as kind = "magnetometer".'
+        case "union_tag_invalid":
+            key, reason = f"{key}.kind", _unknown(context["tag"], context["expected_tags"])
+        case "literal_error":
+            reason = _unknown(given, context["expected"])
+        case "value_error":
+            reason = str(context["error"])
+        case "model_type" | "model_attributes_type" | "dict_type":
+            reason = f"this must be a table. Write it as [{key}], with its keys below"
+        case _:
+            reason = f"{fault['msg'].replace('Input', 'this', 1)}, but it is {given!r}"
+    return (f"{key}: " if key else "") + reason + ("" if reason[-1] in ".?" else ".")
+
+
+def _unknown(given: object, quoted_choices: str) -> str:
+    return f'"{given}" is unknown. ' + suggest(str(given), re.findall(r"'([^']*)'", quoted_choices))

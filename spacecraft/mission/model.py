@@ -1,0 +1,111 @@
+"""The mission file's tables, as checked values."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from spacecraft.errors import suggest
+from spacecraft.mission.sensors import AnySensor, Matrix, Positive, QuaternionSensor, Table
+
+EstimatorName = Literal["auto", "spinkf", "predictive", "model-ekf"]
+
+
+class Spacecraft(Table):
+    name: Annotated[str, Field(min_length=1, max_length=100)]
+    inertia: Matrix | None = None
+    inertia_sigma: Annotated[float, Field(ge=0, le=0.5)] = 0.05
+
+    @field_validator("name")
+    @classmethod
+    def _printable(cls, name: str) -> str:
+        if not name.isprintable():
+            raise ValueError("this holds a control character. Use printable text")
+        return name
+
+    @field_validator("inertia")
+    @classmethod
+    def _physical(cls, rows: list[list[float]] | None) -> list[list[float]] | None:
+        matrix = np.array(rows or np.eye(3))
+        if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
+            raise ValueError("the matrix is not symmetric. Give each product of inertia twice, with one sign")
+        least, middle, most = np.linalg.eigvalsh(matrix)
+        if least <= 0 or most > 1.1 * (least + middle):
+            raise ValueError(
+                f"no body has the principal moments {least:.4g}, {middle:.4g} and {most:.4g}. "
+                "Each must be positive, and at most the sum of the other two"
+            )
+        return rows
+
+
+class OrbitTable(Table):
+    file: str | None = None
+    sensor: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.sensor is None):
+            raise ValueError("give either file or sensor")
+        return self
+
+
+class PassRule(Table):
+    gap_minutes: Annotated[Positive, Field(le=10_080)] = 30.0
+    """A longer silence of all sensors ends a pass."""
+    max_hours: Annotated[float, Field(ge=0.1, le=168)] = 6.0
+    """Longer stretches are cut, which bounds the memory that one pass needs."""
+
+
+class Settings(Table):
+    """The `[estimator]` table. None of it is needed for a good solution."""
+
+    name: EstimatorName = "auto"
+    smooth: bool = True
+    """False keeps the forward history of a Kalman filter, as it would have been known at the time."""
+    gate_sigma: Annotated[float, Field(ge=2, le=30)] = 4.5
+    """A sample is rejected when it is less likely than a normal error of this many sigma."""
+    horizon: Annotated[int, Field(ge=1, le=1000)] | None = None
+    """The samples that the predictive filter looks ahead. By default it is found from the data."""
+
+
+class Mission(Table):
+    """A checked mission file."""
+
+    spacecraft: Spacecraft
+    orbit: OrbitTable | None = None
+    sensors: Annotated[dict[str, AnySensor], Field(min_length=1)]
+    passes: PassRule = PassRule()
+    estimator: Settings = Settings()
+
+    _path: Path = PrivateAttr(Path("mission.toml"))
+
+    @field_validator("sensors")
+    @classmethod
+    def _plain_names(cls, sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
+        for name in sensors:
+            if not re.fullmatch(r"[^+.]{1,60}", name) or not name.isprintable():
+                raise ValueError(f'{name!r} cannot name a sensor. Use up to 60 characters, without "+" or "."')
+        return sensors
+
+    @model_validator(mode="after")
+    def _orbit_where_needed(self) -> Self:
+        for name, sensor in self.sensors.items():
+            local = isinstance(sensor, QuaternionSensor) and sensor.reference == "LVLH"
+            if self.orbit is None and (local or sensor.kind == "magnetometer"):
+                raise ValueError(f'sensor "{name}" needs an orbit. Add an [orbit] table with file = "orbit.tle"')
+        positions = [name for name, sensor in self.sensors.items() if sensor.kind == "position"]
+        if self.orbit and self.orbit.sensor is not None and self.orbit.sensor not in positions:
+            remedy = suggest(self.orbit.sensor, positions) if positions else "Give orbit.file instead."
+            raise ValueError(f'orbit.sensor "{self.orbit.sensor}" is not a position sensor. {remedy}')
+        return self
+
+    @property
+    def path(self) -> Path:
+        """The file that this was read from, against which its paths are resolved."""
+        return self._path
+
+    @property
+    def orbit_file(self) -> Path | None:
+        return self.path.parent / self.orbit.file if self.orbit and self.orbit.file is not None else None

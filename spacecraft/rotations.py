@@ -1,0 +1,40 @@
+"""Rotations over whole histories, in the conventions of `spacecraft.arrays`."""
+
+import warnings
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from spacecraft.arrays import Floats, Quaternions, Vectors
+
+
+def directions(vectors: Vectors) -> Vectors:
+    """Unit vectors; a zero vector stays zero."""
+    length = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(length > 0, length, 1.0)
+
+
+def continuous(quaternions: Quaternions) -> Quaternions:
+    """The same attitudes, each with the sign nearer the one before, and w ≥ 0 in the first."""
+    if len(quaternions) == 0:
+        return quaternions
+    alignment = np.append(quaternions[0, 3], np.sum(quaternions[1:] * quaternions[:-1], axis=1))
+    return quaternions * np.cumprod(np.where(alignment < 0, -1.0, 1.0))[:, None]
+
+
+def turns_between(start: Quaternions, end: Quaternions) -> Vectors:
+    """The turn about the body axes, in radians, that takes each start attitude to its end."""
+    return (Rotation.from_quat(start).inv() * Rotation.from_quat(end)).as_rotvec()
+
+
+def roll_pitch_yaw(attitude: Quaternions, lvlh_to_gcrf: Floats) -> Vectors:
+    """The 3-2-1 angles of the body in LVLH, rad. At ±90° of pitch, roll is zero and yaw takes the turn."""
+    relative = Rotation.from_matrix(lvlh_to_gcrf).inv() * Rotation.from_quat(attitude)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Gimbal lock")
+        return relative.as_euler("ZYX")[:, ::-1]
+
+
+def transform(matrices: Floats, vectors: Vectors) -> Vectors:
+    """Each vector multiplied by its own matrix."""
+    return np.einsum("nij,nj->ni", matrices, vectors)

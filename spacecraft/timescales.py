@@ -1,0 +1,139 @@
+"""Time scales, leap seconds and calendar text. Inside Sunline every time is TAI.
+
+A *label* is what a clock of some scale reads, as nanoseconds since its 1970-01-01 with 86,400
+seconds in every day. For UTC that is Unix time, which has no name for a leap second.
+"""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import astropy_iers_data
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from spacecraft.arrays import SECOND, Flags, Floats, Integers, Times
+from spacecraft.errors import RangeError
+
+Scale = Literal["UTC", "TAI", "GPS", "TT"]
+
+DAY = 86_400 * SECOND
+JD_OF_1970 = 2_440_587.5
+MJD_OF_1970 = 40_587
+FIRST_LABEL = 730 * DAY
+"""1972-01-01: before it, UTC did not step by whole seconds."""
+LAST_LABEL = 84_006 * DAY
+"""2200-01-01, which keeps every sum of times inside int64."""
+
+_AHEAD_OF_TAI = {"TAI": 0, "GPS": -19 * SECOND, "TT": 32_184_000_000}
+
+_CALENDAR = (
+    r"^\s*(?P<year>\d{4})[-/.](?:(?P<month>\d{1,2})[-/.](?P<day>\d{1,2})|(?P<yearday>\d{3}))"
+    r"(?:[Tt]|\s+)(?P<hour>\d{1,2}):(?P<minute>\d\d):(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9})\d*)?"
+    r"\s*(?:(?P<utc>[Zz]|UTC|GMT)|(?P<sign>[-+])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?\s*$"
+)
+
+
+@functools.cache
+def _leap_table() -> tuple[Integers, Integers]:
+    """The UTC label at which each value of TAI − UTC began, and that value."""
+    lines = Path(astropy_iers_data.IERS_LEAP_SECOND_FILE).read_text().splitlines()
+    rows = [line.split() for line in lines if line.strip() and not line.startswith("#")]
+    began = np.array([(int(float(row[0])) - MJD_OF_1970) * DAY for row in rows])
+    return began, np.array([int(row[4]) * SECOND for row in rows])
+
+
+def from_labels(labels: Integers, scale: Scale = "UTC") -> Times:
+    """TAI from the readings of a clock."""
+    if scale != "UTC":
+        return labels - _AHEAD_OF_TAI[scale]
+    if np.any(labels < FIRST_LABEL):
+        earliest = np.datetime64(int(labels.min()), "ns").astype("datetime64[s]")
+        raise RangeError(f"{earliest} is before 1972-01-01, when UTC took its present form. Check the clock.")
+    began, offsets = _leap_table()
+    return labels + offsets[np.searchsorted(began, labels, side="right") - 1]
+
+
+def _utc_labels(time: Times) -> tuple[Integers, Flags]:
+    """UTC labels, in which a leap second repeats 23:59:59, and which times are leap seconds."""
+    began, offsets = _leap_table()
+    row = np.maximum(np.searchsorted(began + offsets - SECOND, time, side="right") - 1, 0)
+    labels = time - offsets[row]
+    return labels, (labels < began[row]) & (row > 0)
+
+
+def to_utc(time: Times) -> NDArray[np.datetime64]:
+    """UTC as datetime64[ns]. That type has no 23:59:60, so a leap second stays at 23:59:59.999999."""
+    labels, leaping = _utc_labels(time)
+    return np.where(leaping, (labels // SECOND + 1) * SECOND - 1000, labels).astype("datetime64[ns]")
+
+
+def format_utc(time: int, unit: Literal["s", "ms", "us", "ns"] = "s") -> str:
+    """ISO 8601 text of one time, with 23:59:60 for a leap second."""
+    labels, leaping = _utc_labels(np.array([time], dtype=np.int64))
+    text = str(np.datetime_as_string(labels.astype("datetime64[ns]"), unit=unit)[0])
+    return f"{text[:17]}60{text[19:]}" if leaping[0] else text
+
+
+def parse_calendar(texts: Sequence[str] | pa.Array, scale: Scale = "UTC") -> tuple[Times, Flags]:
+    """Read year-first dates with a time of day, and say which could be read; the others are zero.
+
+    The date is month and day or day of the year. Fractions keep nine digits. A zone is allowed in
+    UTC only, and so is second 60, on a day that had a leap second.
+    """
+    parts = pc.extract_regex(pa.array(texts, pa.string()), _CALENDAR)
+
+    def text(name: str) -> pa.Array:
+        return pc.fill_null(pc.struct_field(parts, name), "")
+
+    def number(name: str) -> Integers:
+        return np.asarray(pc.cast(pc.utf8_lpad(text(name), 1, "0"), pa.int64()))
+
+    def given(name: str) -> Flags:
+        return np.asarray(pc.not_equal(text(name), ""))
+
+    year, hour, minute, second = (number(name) for name in ("year", "hour", "minute", "second"))
+    days, valid = _days_since_1970(year, number("month"), number("day"), number("yearday"))
+    zone = number("zone_hour") * 60 + number("zone_minute")
+    zone = np.where(np.asarray(pc.equal(text("sign"), "-")), -zone, zone)
+    valid &= (year >= 1972) & (year < 2200) & (hour < 24) & (minute < 60) & (second <= 60)
+    if scale != "UTC":
+        valid &= ~given("utc") & ~given("sign")
+    minutes = np.where(valid, (days * 24 + hour) * 60 + minute - zone, 0) * 60 * SECOND
+    valid &= minutes >= FIRST_LABEL
+    valid &= (second < 60) | (np.isin(minutes + 60 * SECOND, _leap_table()[0]) & (scale == "UTC"))
+    fraction = np.asarray(pc.cast(pc.utf8_rpad(text("fraction"), 9, "0"), pa.int64()))
+    time = from_labels(np.where(valid, minutes, FIRST_LABEL), scale) + second * SECOND + fraction
+    return np.where(valid, time, 0), valid
+
+
+def _days_since_1970(year: Integers, month: Integers, day: Integers, yearday: Integers) -> tuple[Integers, Flags]:
+    by_month = yearday == 0
+    first_month = (year - 1970) * 12 + np.where(by_month, month - 1, 0)
+    first, beyond = (
+        months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+        for months in (first_month, first_month + np.where(by_month, 1, 12))
+    )
+    days = first + np.where(by_month, day, yearday) - 1
+    return days, (days >= first) & (days < beyond) & (~by_month | ((month >= 1) & (month <= 12)))
+
+
+def parse_time(text: str, scale: Scale = "UTC") -> int:
+    """One calendar time as TAI."""
+    time, valid = parse_calendar([text], scale)
+    if not valid[0]:
+        raise ValueError(f'"{text}" is not a {scale} time from 1972 on, such as 2024-03-01T12:00:00')
+    return int(time[0])
+
+
+def terrestrial_date(time: Times) -> tuple[Floats, Floats]:
+    """TT as ERFA's two-part Julian date."""
+    return julian_date(time + _AHEAD_OF_TAI["TT"])
+
+
+def julian_date(labels: Integers) -> tuple[Floats, Floats]:
+    days, rest = np.divmod(labels, DAY)
+    return days + JD_OF_1970, rest / DAY
