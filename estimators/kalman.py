@@ -20,6 +20,7 @@ LARGEST_CORRECTION = 0.5
 """Radians in one sweep. Beyond that the linearisation points the way but not the distance."""
 SETTLED = 0.3
 """A correction under this many sigma ends the iteration."""
+INERTIA_SIGMAS = 4.0
 _FORWARD_START_WEIGHT = 0.01
 
 
@@ -54,10 +55,14 @@ def smooth(layout: Layout, form: int, start: Start, *, learn: bool = True, sweep
     epochs, sensors = len(states), len(model.kind)
     sweep = Sweep(*(np.zeros((epochs, *shape)) for shape in ((size,), (size, size), (size,), (6, size + NOISE_INPUTS))))
 
+    pinned: dict[int, float] = {}
     for _ in range(sweeps):
         levels, used = dict(tuner.levels), rejected.copy()
         noise, _ = layout.noise(levels)
         sweep.errors[0], sweep.covariances[0] = np.append(np.zeros(6), -states[0, CORE:]), _prior(layout, form, levels)
+        for index, value in pinned.items():
+            sweep.errors[0, index] += value
+            sweep.covariances[0, index, index] *= 1e-12
         evidence = Evidence(*(np.zeros((rows, 2)) for rows in (3, size, sensors, sensors)))
         surprise = filter_errors(model, noise, timeline, states, rejected, sweep)
         smooth_errors(model, noise, timeline, states, rejected, sweep, evidence)
@@ -69,6 +74,7 @@ def smooth(layout: Layout, form: int, start: Start, *, learn: bool = True, sweep
         correct_all(model, timeline, states, sweep.errors * min(1.0, LARGEST_CORRECTION / (turn.max() + 1e-30)))
         movement = float(np.sqrt(np.mean(turn**2 / variance)))
         if DEBUG: print(f"{surprise:.1f} move {movement:.2f} {np.degrees(turn.max()):.3f} rej {rejected.sum()} sig {np.degrees(np.sqrt(variance.mean())):.3f}", " ".join(f"{k[:12]}={v:.2g}" for k, v in levels.items()))
+        pinned |= _inertia_past_its_bounds(layout, states[0])
         tuned = not learn
         if learn and turn.max() < LARGEST_CORRECTION:
             tuned = tuner.learn(evidence, states[0], sweep.covariances[0], rejected)
@@ -80,6 +86,19 @@ def smooth(layout: Layout, form: int, start: Start, *, learn: bool = True, sweep
     return Solution(layout, states, covariance, used, levels, surprise, movement < 1, sweep.covariances[0].copy())
 
 import os; DEBUG = os.environ.get("DBG")
+
+def _inertia_past_its_bounds(layout: Layout, state: Floats) -> dict[int, float]:
+    """The inertia states to hold at their bound from now on, by error index.
+
+    What the model leaves out is shared by thousands of samples, and can outvote any prior on a ratio
+    of moments that the motion hardly shows.
+    """
+    if "inertia" not in layout.blocks:
+        return {}
+    bound, first = min(INERTIA_SIGMAS * layout.sources["inertia"].guess, 0.7), layout.blocks["inertia"].start
+    values = layout.values(state, "inertia")
+    return {first + int(at): float(np.copysign(bound, values[at])) for at in np.flatnonzero(np.abs(values) > bound)}
+
 
 def _prior(layout: Layout, form: int, levels: Levels) -> Floats:
     """The stated priors of the other states, and next to nothing on attitude and motion."""
@@ -113,3 +132,7 @@ def forward(solution: Solution, form: int) -> Solution:
         raise EstimationError("The forward filter diverged. Leave out smooth = false to get the smoothed history.")
     convert_all(model, timeline, states, RATE_FORM)
     return replace(solution, states=states, covariance=covariances, rejected=rejected, surprise=surprise)
+
+
+def chi_squares(residuals: Floats, covariances: Floats) -> Floats:
+    return np.sum(residuals * np.linalg.solve(covariances, residuals[:, :, None])[:, :, 0], axis=1)

@@ -1,5 +1,6 @@
 """Which states a filter carries for these sensors, and the sources of noise that drive them."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -30,6 +31,8 @@ class Source:
     guess: float
     least: float
     most: float
+    expected: bool = True
+    """False for a source that is left out unless the data call for it."""
 
 
 @dataclass(eq=False)
@@ -48,9 +51,18 @@ class Layout:
         return len(self.decay)
 
     @property
-    def torque_shape(self) -> Floats:
-        """Lever arms, and so torques, go as the square root of the moment of inertia about each axis."""
-        return np.linalg.cholesky(3 * self.inertia / np.trace(self.inertia))
+    def inertia_changes(self) -> Floats:
+        """An orthonormal set of relative changes, each element's over √(Jii Jjj).
+
+        The overall scale is among them only with a wheel or a known torque, since nothing else shows it.
+        """
+        spacecraft = self.observations.mission.spacecraft
+        if spacecraft.inertia is None or not spacecraft.inertia_sigma:
+            return np.zeros((0, 3, 3))
+        diagonals = [(1, -1, 0), (1, 1, -2), (1, 1, 1)][: 3 if self.observations.inputs else 2]
+        pairs = [np.outer(a, b) + np.outer(b, a) for a, b in itertools.combinations(np.eye(3), 2)]
+        relative = np.array([np.diag(diagonal / np.linalg.norm(diagonal)) for diagonal in diagonals] + pairs)
+        return relative * np.sqrt(np.outer(np.diag(self.inertia), np.diag(self.inertia)))
 
     def add_states(self, name: str, guess: float, least: float, most: float, *, count: int = 3, decay: float = 0) -> slice:
         where = self.blocks[name] = slice(self.size, self.size + count)
@@ -70,7 +82,7 @@ class Layout:
         return Model(
             form,
             self.inertia,
-            self.torque_shape,
+            self.inertia_changes,
             at("inertia"),
             at("dipole_am2"),
             at("torque_nm"),
@@ -112,14 +124,14 @@ def lay_out(observations: Observations, *, torque_states: bool) -> Layout:
     layout = Layout(observations, np.array(spacecraft.inertia or np.eye(3), float))
     moment = float(np.trace(layout.inertia)) / 3
     layout.sources["torque_noise_nm_sqrt_s"] = Source("process", slice(0, 1), 1e-6 * moment, 1e-11 * moment, moment)
-    layout.sources["attitude_noise_rad_sqrt_s"] = Source("process", slice(1, 2), 1e-5, 1e-9, 0.03)
-    layout.sources["phase_noise_rad_sqrt_s"] = Source("process", slice(2, 3), 1e-5, 1e-9, 0.1)
+    layout.sources["attitude_noise_rad_sqrt_s"] = Source("process", slice(1, 2), 1e-5, 1e-9, 0.03, expected=False)
+    layout.sources["phase_noise_rad_sqrt_s"] = Source("process", slice(2, 3), 1e-5, 1e-9, 0.1, expected=False)
     for index, channel in enumerate(observations.channels):
         _add_sensor(layout, slice(index, index + 1), channel)
 
     if spacecraft.inertia is not None:
         if spacecraft.inertia_sigma:
-            layout.add_states("inertia", *[spacecraft.inertia_sigma] * 3, count=6)
+            layout.add_states("inertia", *[spacecraft.inertia_sigma] * 3, count=len(layout.inertia_changes))
         if observations.timeline.forcing[:, 3:6].any():
             usual = 0.3 * moment**0.4  # A m²: from 0.07 for a 3U CubeSat to 2 for a few hundred kilograms.
             layout.add_states("dipole_am2", usual, 1e-3 * usual, 10 * usual)
@@ -136,7 +148,7 @@ def _add_sensor(layout: Layout, where: slice, channel: Channel) -> None:
     layout.sources[noise_name(channel)] = Source("sample", where, guess, stated or 1e-8 * channel.size, max(channel.size, guess))
     if channel.kind != GYRO:
         tag = min(channel.interval, 1.0)
-        layout.sources[f"{name}.timing_s"] = Source("timing", where, (1e-3 if stated else 0.1) * tag, 1e-7, tag)
+        layout.sources[f"{name}.timing_s"] = Source("timing", where, (1e-3 if stated else 0.1) * tag, 1e-7, tag, expected=False)
     if sensor.mounting_sigma_deg:
         layout.add_states(f"{name}.mounting_rad", *[np.radians(sensor.mounting_sigma_deg)] * 3)
     if isinstance(sensor, Gyro):

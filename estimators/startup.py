@@ -79,7 +79,7 @@ def find_starts(layout: Layout) -> list[Start]:
     anchor, end = int(sightings[0]), len(observations.time)
     rates, attitudes = rate_guesses(observations, anchor), _attitude_guesses(observations, anchor)
     leagues = [
-        [_runner(layout, attitude, rate, levels) for rate in rates for attitude in attitudes for levels in [_levels(layout, rate, *guess)]]
+        [_runner(layout, attitude, rate, _levels(layout, rate, *guess)) for rate in rates for attitude in attitudes]
         for guess in itertools.product(LOOSENESS, (False, True) if observations.gyros else (False,))
     ]
 

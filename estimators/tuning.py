@@ -34,7 +34,9 @@ class Tuner:
             if source.least == source.most:
                 continue
             power, freedom = self._tally(name, source, evidence, first_state, first_covariance)
-            if source.acts_on not in ("sample", "timing"):
+            if not source.expected:
+                freedom += min(freedom, 1.0)
+            elif source.acts_on != "sample":
                 power += BENEFIT_OF_DOUBT
             step = 0.5 * np.log(max(power, 1e-9) / max(freedom, 1e-9))
             if source.acts_on == "sample":

@@ -21,7 +21,9 @@ from spacecraft.algebra import (
     subtract,
     times,
     unrotate,
+    vector_at,
 )
+from spacecraft.arrays import Floats
 from spacecraft.compiler import compiled
 
 EARTH_GM = 3.986004418e14
@@ -49,6 +51,12 @@ class Forcing(NamedTuple):
     """Momentum of the wheels in body axes, N m s."""
     torque: Vec
     """Any other external torque in body axes, N m."""
+
+
+@compiled
+def forcing_of(row: Floats) -> Forcing:
+    """From its four vectors in a row of twelve numbers."""
+    return Forcing(vector_at(row, 0), vector_at(row, 3), vector_at(row, 6), vector_at(row, 9))
 
 
 @compiled

@@ -14,7 +14,7 @@ from estimators.kernels.linear import (
     row_dot,
     solve_lower,
 )
-from estimators.kernels.states import Motion, formulation, momentum_slope, motion_of, rate_error
+from estimators.kernels.states import Motion, inertia_times, motion_of, rate_slope
 from estimators.kernels.types import (
     ABSENT,
     GYRO,
@@ -98,11 +98,11 @@ def observe(
 
     fill(slopes, 0.0)
     if kind == GYRO:
-        predicted, drift, layout = rate, ZERO, formulation(model)
+        predicted, drift, changes = rate, ZERO, model.inertia_changes
         residual = subtract(vector_at(measured, 0), add(rate, bias))
         for index in range(slopes.shape[1]):
-            change = rate_error(layout, motion, momentum_slope(layout, motion, index), index)
-            put_column(slopes, 0, index, unrotate(mounting, change))
+            by_inertia = inertia_times(changes, index - model.inertia_at, motion.rate)
+            put_column(slopes, 0, index, unrotate(mounting, rate_slope(model.form, motion, index, by_inertia)))
     elif kind == QUATERNION:
         predicted, drift, residual = ZERO, rate, turn_between(attitude, quaternion_of(measured))
     else:

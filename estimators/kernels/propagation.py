@@ -15,9 +15,8 @@ from estimators.kernels.linear import add_product, copy, fill, product, row_dot
 from estimators.kernels.spin import spin_attitude, spin_step
 from estimators.kernels.states import (
     Motion,
-    formulation,
     get_spin,
-    inertia_slope,
+    inertia_times,
     momentum_slope,
     motion_error,
     motion_of,
@@ -96,7 +95,7 @@ def _drive(matrix: Floats, index: int, motion: Motion, rate: Vec, torque: Vec) -
 @compiled
 def _linearise(model: Model, motion: Motion, forcing: Forcing, dynamics: Floats, inputs: Floats) -> None:
     """d(error)/dt = dynamics · error + inputs · (the other states' errors, then the noises)."""
-    body, size, shape = motion.body, len(model.decay), matrix_of(model.torque_shape)
+    body, size = motion.body, len(model.decay)
     tide = unrotate(motion.attitude, tidal_vector(forcing.position))
     field = unrotate(motion.attitude, scale(TESLA_PER_NANOTESLA, forcing.field))
     for i in range(3):
@@ -109,16 +108,14 @@ def _linearise(model: Model, motion: Motion, forcing: Forcing, dynamics: Floats,
         if model.dipole_at != ABSENT:
             put_column(inputs, 3, model.dipole_at + i, cross(e, field))
         if model.torque_at != ABSENT:
-            put_column(inputs, 3, model.torque_at + i, times(shape, e))
-        put_column(inputs, 3, size + i, times(shape, e))
+            put_column(inputs, 3, model.torque_at + i, e)
+        put_column(inputs, 3, size + i, e)
         _drive(inputs, size + 3 + i, motion, e, ZERO)
     _drive(inputs, size + 6, motion, unit(motion.rate), ZERO)
-    if model.inertia_at != ABSENT:
-        layout = formulation(model)
-        for index in range(model.inertia_at, model.inertia_at + 6):
-            change = inertia_slope(layout, index)
-            rate = scale(-1.0, times(body.inverse_inertia, times(change, motion.rate)))
-            _drive(inputs, index, motion, rate, cross(tide, times(change, tide)))
+    for which in range(len(model.inertia_changes)):
+        change = matrix_of(model.inertia_changes[which])
+        rate = scale(-1.0, times(body.inverse_inertia, times(change, motion.rate)))
+        _drive(inputs, model.inertia_at + which, motion, rate, cross(tide, times(change, tide)))
 
 
 @compiled
@@ -160,21 +157,23 @@ def propagate(
     `sensitivity` becomes the first six rows of the error's transition, followed by the effect of
     each noise input when held at one through the step.
     """
-    duration, layout = timeline.seconds[target] - timeline.seconds[epoch], formulation(model)
-    disturbance = times(matrix_of(model.torque_shape), block(state, model.torque_at))
+    duration = timeline.seconds[target] - timeline.seconds[epoch]
+    form, changes, inertia_at = model.form, model.inertia_changes, model.inertia_at
+    disturbance = block(state, model.torque_at)
     first = _with_torque(forcing_at(timeline, epoch), disturbance)
     last = _with_torque(forcing_at(timeline, target), disturbance)
     motion = motion_of(model, state, first.wheel)
     for index in range(sensitivity.shape[1]):
         put_column(sensitivity, 0, index, axis(index))
-        put_column(sensitivity, 3, index, momentum_slope(layout, motion, index))
+        by_inertia = inertia_times(changes, index - inertia_at, motion.rate)
+        put_column(sensitivity, 3, index, momentum_slope(form, motion, index, by_inertia))
 
     body, attitude, momentum = motion.body, motion.attitude, motion.momentum
     steps = _steps_needed(motion, first.wheel, duration)
     step = duration / steps
     for k in range(steps):
         start, end, before = between(first, last, k / steps), between(first, last, (k + 1) / steps), attitude
-        if model.form == SPIN_FORM:
+        if form == SPIN_FORM:
             spin, frame = get_spin(state)
             spin, frame = spin_step(body, spin, frame, start, end, step)
             put_spin(state, spin, frame)
@@ -188,11 +187,12 @@ def propagate(
         _advance_sensitivity(sensitivity, step, scratch)
 
     motion = Motion(body, attitude, momentum, body_rate(body, momentum, last.wheel))
-    if model.form != SPIN_FORM:
-        put_motion(model.form, state, motion)
+    if form != SPIN_FORM:
+        put_motion(form, state, motion)
     for index in range(sensitivity.shape[1]):
         turn, change = column(sensitivity, 0, index), column(sensitivity, 3, index)
-        put_column(sensitivity, 3, index, motion_error(layout, motion, turn, change, index))
+        by_inertia = inertia_times(changes, index - inertia_at, motion.rate)
+        put_column(sensitivity, 3, index, motion_error(form, motion, turn, change, by_inertia))
     for index in range(6, len(model.decay)):
         state[index + SHIFT] *= persistence(model.decay[index], duration)
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from estimators.kernels.spin import Spin, spin_attitude, spin_state
-from estimators.kernels.types import ABSENT, CORE, SHIFT, SPIN_FORM, Model, Timeline, axis, block, forcing_at
+from estimators.kernels.types import RATE_FORM, SHIFT, SPIN_FORM, Model, Timeline, axis, block, forcing_at
 from spacecraft.algebra import (
     ZERO,
     Mat,
@@ -41,42 +41,19 @@ class Motion(NamedTuple):
     rate: Vec
 
 
-class Formulation(NamedTuple):
-    """The scalars of a `Model` that the error's coordinates depend on."""
-
-    form: int
-    inertia_at: int
-    roots: Vec
-    """The square roots of the stated inertia's diagonal."""
-
-
 @compiled
-def formulation(model: Model) -> Formulation:
-    j = model.inertia
-    return Formulation(model.form, model.inertia_at, (math.sqrt(j[0, 0]), math.sqrt(j[1, 1]), math.sqrt(j[2, 2])))
-
-
-@compiled
-def _inertia_change(roots: Vec, diagonal: Vec, products: Vec) -> Mat:
-    x, y, z = roots
-    xy, xz, yz = x * y * products[0], x * z * products[1], y * z * products[2]
-    return (x * x * diagonal[0], xy, xz), (xy, y * y * diagonal[1], yz), (xz, yz, z * z * diagonal[2])
-
-
-@compiled
-def inertia_slope(layout: Formulation, index: int) -> Mat:
-    """The inertia's derivative by the error at this index: zero, unless that is an inertia state."""
-    element = ABSENT if layout.inertia_at == ABSENT else index - layout.inertia_at
-    return _inertia_change(layout.roots, axis(element), axis(element - 3))
+def inertia_times(changes: Floats, which: int, v: Vec) -> Vec:
+    """One of the inertia's changes times a vector; zero if there is no such change."""
+    return times(matrix_of(changes[which]), v) if 0 <= which < len(changes) else ZERO
 
 
 @compiled
 def _body(model: Model, state: Floats) -> Body:
-    inertia, at = matrix_of(model.inertia), model.inertia_at
-    if at != ABSENT:
-        change = _inertia_change(formulation(model).roots, block(state, at), block(state, at + 3))
-        inertia = add(inertia[0], change[0]), add(inertia[1], change[1]), add(inertia[2], change[2])
-    return Body(inertia, symmetric_inverse(inertia), block(state, model.dipole_at))
+    x, y, z = matrix_of(model.inertia)
+    for which in range(len(model.inertia_changes)):
+        change, amount = matrix_of(model.inertia_changes[which]), state[model.inertia_at + which + SHIFT]
+        x, y, z = add_scaled(x, amount, change[0]), add_scaled(y, amount, change[1]), add_scaled(z, amount, change[2])
+    return Body((x, y, z), symmetric_inverse((x, y, z)), block(state, model.dipole_at))
 
 
 @compiled
@@ -112,25 +89,25 @@ def put_motion(form: int, state: Floats, motion: Motion) -> None:
 
 
 @compiled
-def momentum_slope(layout: Formulation, motion: Motion, index: int) -> Vec:
-    """The body momentum's derivative by the error at this index."""
-    if layout.form == SPIN_FORM:  # The first row of Markley and Sedlak's (29).
+def momentum_slope(form: int, motion: Motion, index: int, by_inertia: Vec) -> Vec:
+    """The body momentum's derivative by the error at an index, whose inertia change times the rate is given."""
+    if form == SPIN_FORM:  # The first row of Markley and Sedlak's (29).
         return add(cross(motion.momentum, axis(index)), unrotate(motion.attitude, axis(index - 3)))
-    return add(times(motion.body.inertia, axis(index - 3)), times(inertia_slope(layout, index), motion.rate))
+    return add(times(motion.body.inertia, axis(index - 3)), by_inertia)
 
 
 @compiled
-def rate_error(layout: Formulation, motion: Motion, momentum_error: Vec, index: int) -> Vec:
-    """The error in the body rate, given that in the momentum and a unit error at this index."""
-    return times(motion.body.inverse_inertia, subtract(momentum_error, times(inertia_slope(layout, index), motion.rate)))
-
-
-@compiled
-def motion_error(layout: Formulation, motion: Motion, turn: Vec, momentum_error: Vec, index: int) -> Vec:
-    """The formulation's own three errors of motion, from errors in attitude and body momentum."""
-    if layout.form == SPIN_FORM:  # (40b)
+def motion_error(form: int, motion: Motion, turn: Vec, momentum_error: Vec, by_inertia: Vec) -> Vec:
+    """A formulation's own three errors of motion, from errors in attitude, body momentum and inertia."""
+    if form == SPIN_FORM:  # (40b)
         return rotate(motion.attitude, add(momentum_error, cross(turn, motion.momentum)))
-    return rate_error(layout, motion, momentum_error, index)
+    return times(motion.body.inverse_inertia, subtract(momentum_error, by_inertia))
+
+
+@compiled
+def rate_slope(form: int, motion: Motion, index: int, by_inertia: Vec) -> Vec:
+    """The body rate's derivative by the error at an index: (54)."""
+    return motion_error(RATE_FORM, motion, ZERO, momentum_slope(form, motion, index, by_inertia), by_inertia)
 
 
 @compiled
@@ -162,8 +139,22 @@ def add_difference(model: Model, start: Floats, end: Floats, wheel: Vec, error: 
 
 @compiled
 def correct_all(model: Model, timeline: Timeline, states: Floats, errors: Floats) -> None:
+    """Correct a trajectory, taking the body rate as linear in the errors.
+
+    To first order this is `correct`. When the inertia moves too, it leaves far less to the next sweep.
+    """
+    changes, inertia_at = model.inertia_changes, model.inertia_at
     for k in range(len(states)):
-        correct(model, states[k], errors[k], forcing_at(timeline, k).wheel)
+        state, error, wheel = states[k], errors[k], forcing_at(timeline, k).wheel
+        old = motion_of(model, state, wheel)
+        rate = old.rate
+        for index in range(len(error)):
+            by_inertia = inertia_times(changes, index - inertia_at, old.rate)
+            rate = add_scaled(rate, error[index], rate_slope(model.form, old, index, by_inertia))
+        for index in range(6, len(error)):
+            state[index + SHIFT] += error[index]
+        body, attitude = _body(model, state), turned(old.attitude, vector_at(error, 0))
+        put_motion(model.form, state, Motion(body, attitude, body_momentum(body, rate, wheel), rate))
 
 
 @compiled

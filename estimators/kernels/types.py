@@ -11,7 +11,7 @@ from typing import NamedTuple
 from spacecraft.algebra import ZERO, Vec, vector_at
 from spacecraft.arrays import Floats, Integers
 from spacecraft.compiler import compiled
-from spacecraft.dynamics import Forcing
+from spacecraft.dynamics import Forcing, forcing_of
 
 CORE = 8
 SHIFT = CORE - 6
@@ -48,10 +48,9 @@ class Model(NamedTuple):
 
     form: int
     inertia: Floats
-    torque_shape: Floats
-    """(3, 3). Unknown torques are this times an isotropic vector."""
+    inertia_changes: Floats
+    """(K, 3, 3): what a unit of each inertia state adds to the inertia. K may be zero."""
     inertia_at: int
-    """Six states: the change in xx, yy, zz, xy, xz and yz, each over √(Jii Jjj)."""
     dipole_at: int
     torque_at: int
     kind: Integers
@@ -75,8 +74,7 @@ class Noise(NamedTuple):
 
 @compiled
 def forcing_at(timeline: Timeline, epoch: int) -> Forcing:
-    row = timeline.forcing[epoch]
-    return Forcing(vector_at(row, 0), vector_at(row, 3), vector_at(row, 6), vector_at(row, 9))
+    return forcing_of(timeline.forcing[epoch])
 
 
 @compiled

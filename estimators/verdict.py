@@ -1,0 +1,86 @@
+"""Judge a solution: find every span that should not be trusted, and say why."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from estimators.kalman import Solution, chi_squares
+from estimators.layout import noise_name
+from estimators.observations import Channel
+from spacecraft.arrays import Flags, Floats
+from spacecraft.robust import robust_sigma
+from spacecraft.rotations import turns_between
+
+LARGEST_SIGMA_DEG = 5.0
+"""Beyond this an axis counts as unobserved, and a linear covariance no longer describes the error."""
+WINDOW = 15
+"""Samples of one sensor that are judged together."""
+LARGEST_MISFIT = 6.0
+"""Mean square residual in a window over the expected one."""
+LARGEST_NOISE_RATIO = 3.0
+LARGEST_NOISE_DEG = 8.0
+FIELD_MODEL_NOISE = 0.01
+"""Of the field's strength: what IGRF's own errors may add to a magnetometer's stated noise."""
+LARGEST_STRENGTH_MISFIT = 0.1
+RIVAL_MARGIN = 25.0
+"""In twice the log-likelihood. A different solution that comes this near cannot be ruled out."""
+
+
+class Doubt(NamedTuple):
+    epochs: Flags
+    reason: str
+
+
+def doubts(solution: Solution, channels: Sequence[Channel], rivals: Sequence[Solution]) -> list[Doubt]:
+    everywhere = np.ones(len(solution.states), bool)
+    found = [Doubt(everywhere, reason) for channel in channels for reason in _faults(solution, channel)]
+    if not solution.converged:
+        found.append(Doubt(everywhere, "The solution did not settle, so the model does not describe this motion."))
+
+    sigma_deg = np.degrees(np.sqrt(np.linalg.eigvalsh(solution.covariance)[:, -1]))
+    reason = f"The sensors do not fix the attitude about every axis to within {LARGEST_SIGMA_DEG:g}°."
+    found.append(Doubt(sigma_deg > LARGEST_SIGMA_DEG, reason))
+    for rival in rivals:
+        if rival.surprise < solution.surprise + RIVAL_MARGIN:
+            apart_deg = np.degrees(np.linalg.norm(turns_between(solution.states[:, :4], rival.states[:, :4]), axis=1))
+            reason = f"A second solution, up to {apart_deg.max():.0f}° away, fits about as well."
+            found.append(Doubt(apart_deg > 5 * sigma_deg, reason))
+
+    chi_square = chi_squares(*solution.residuals())
+    for channel in channels:
+        reason = f'The readings of "{channel.name}" disagree with the solution: a sensor fault or an unreported torque.'
+        found.append(Doubt(_disagreeing(solution, channel, chi_square[channel.rows]), reason))
+    return [doubt for doubt in found if doubt.epochs.any()]
+
+
+def _faults(solution: Solution, channel: Channel) -> Iterator[str]:
+    """What is wrong with a sensor over the whole pass."""
+    noise, stated = solution.levels[noise_name(channel)], channel.sensor.sigma
+    check = "Check its unit, columns, mounting and time scale, and the orbit."
+    if channel.sensor.kind == "magnetometer":
+        stated = stated and max(stated, FIELD_MODEL_NOISE * channel.size)
+        measured, expected = (np.linalg.norm(field, axis=1) for field in (channel.measured, channel.reference))
+        if (misfit := robust_sigma(measured / expected - 1)) > LARGEST_STRENGTH_MISFIT:
+            yield f'The field strength from "{channel.name}" differs from IGRF by {misfit:.0%}. {check}'
+    if stated and noise > LARGEST_NOISE_RATIO * stated:
+        times = noise / (channel.sensor.sigma or stated)
+        yield f'The residuals of "{channel.name}" are {times:.0f} times its stated noise. {check}'
+    elif not stated and channel.unit != "rad/s" and np.degrees(noise / channel.size) > LARGEST_NOISE_DEG:
+        yield f'The residuals of "{channel.name}" are {np.degrees(noise / channel.size):.0f}°. {check}'
+
+
+def _disagreeing(solution: Solution, channel: Channel, chi_square: Floats) -> Flags:
+    """The epochs near which a sensor is mostly rejected, or its residuals stay large. Lone spikes are neither."""
+    rejected = solution.rejected[channel.rows]
+    window = min(WINDOW, len(rejected))
+    lost = uniform_filter1d(rejected.astype(float), window)
+    kept_misfit = uniform_filter1d(np.where(rejected, 0.0, np.minimum(chi_square / channel.freedom, 25.0)), window)
+    bad = (lost > 0.5) | (kept_misfit > LARGEST_MISFIT * (1 - lost))
+    # An epoch shares the fate of the samples on either side of it, as far as those speak for it.
+    seconds, reach = solution.layout.observations.timeline.seconds, 3 * channel.interval
+    after = np.minimum(np.searchsorted(channel.seconds, seconds), len(bad) - 1)
+    before = np.maximum(after - 1, 0)
+    near = [bad[side] & (np.abs(channel.seconds[side] - seconds) <= reach) for side in (before, after)]
+    return near[0] | near[1]

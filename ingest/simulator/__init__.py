@@ -1,0 +1,1 @@
+"""Simulated passes with a known truth, written as ordinary telemetry files."""
