@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from calibration.modes import leading_modes
 from calibration.refinement import STATIC, Fit, Samples, refine
 from calibration.twostep import COLUMNS, ROWS, symmetric, twostep
 from spacecraft.arrays import SECOND, Flags, Floats, Times
@@ -23,7 +24,7 @@ FIELD_MODEL_ERROR = 0.002
 def calibrate_magnetometer(series: Series, orbit: Orbit) -> MagnetometerCalibration:
     """Fit the readings' strength to IGRF's along the orbit.
 
-    Richer models are tried in turn: bias; scale and skew; a drift. One is taken only if it predicts
+    Richer models are tried in turn: bias, scale and skew; then a drift. One is taken only if it predicts
     withheld samples clearly better, so a good magnetometer is left exactly as it is.
     """
     start, stop = int(series.time[0]), int(series.time[-1])
@@ -35,28 +36,34 @@ def calibrate_magnetometer(series: Series, orbit: Orbit) -> MagnetometerCalibrat
     samples = Samples(series.values / size, strength / size, _blocks(series.time))
 
     steady = np.zeros((len(series), 0))
-    best = raw = refine(samples, steady, np.zeros(STATIC), 0)
+    best = static = raw = refine(samples, steady, np.zeros(STATIC), 0)
     if len(series) >= FEWEST_SAMPLES:
         static = _best_of([refine(samples, steady, guess, STATIC) for guess in _first_guesses(samples)])
-        fits = [_best_of([refine(samples, steady, guess.parameters, 3) for guess in (raw, static)]), static]
+        best = static if _gain(static, raw, samples) > FIELD_MODEL_ERROR else raw
         for terms in sorted({3 + round((stop - start) / SECOND / spacing) for spacing in DRIFT_KNOT_SECONDS}):
             if terms > 3 and len(series) >= 10 * (STATIC + 4 * terms):
                 basis = drift_basis(series.time, start, stop, terms)
-                fits.append(refine(samples, basis, static.parameters, STATIC + 4 * terms))
-        for fit in fits:
-            best = fit if _clearly_better(fit, best, samples) else best
+                drifting = refine(samples, basis, static.parameters, STATIC + 4 * terms)
+                best = drifting if _gain(drifting, best, samples) > FIELD_MODEL_ERROR else best
 
-    free, parameters = len(best.covariance), best.parameters
+    parameters, uncertainty = best.parameters, best.covariance
+    if best is raw:
+        # An error too small to tell from the field model's is not corrected, but is not forgotten.
+        seen = _gain(static, raw, samples) > 0
+        uncertainty = static.covariance + np.outer(*[static.parameters] * 2) if seen else np.zeros((STATIC, STATIC))
+    drift = parameters[STATIC:].reshape(-1, 4) * [size, size, size, 1.0]
+    matrices, offsets = leading_modes(samples, drift_basis(series.time, start, stop, len(drift)), parameters, uncertainty)
     units = np.array([size] * 3 + [1.0] * 6)
-    covariance = np.pad(best.covariance[:STATIC, :STATIC], (0, max(STATIC - free, 0)))
     return MagnetometerCalibration(
         start=start,
         stop=stop,
-        terms=tuple(term for term, after in (("bias", 0), ("scale", 3), ("skew", 3), ("drift", STATIC)) if free > after),
+        terms=() if best is raw else ("bias", "scale", "skew", "drift")[: 4 if len(drift) else 3],
         matrix=np.eye(3) + symmetric(parameters[3:STATIC]),
         bias=size * parameters[:3],
-        drift=parameters[STATIC:].reshape(-1, 4) * [size, size, size, 1.0],
-        covariance=covariance * np.outer(units, units),
+        drift=drift,
+        covariance=uncertainty[:STATIC, :STATIC] * np.outer(units, units),
+        mode_matrices=matrices,
+        mode_offsets=size * offsets,
         rms_before=size * _rms(raw.misfit, best.spikes),
         rms_after=size * _rms(best.misfit, best.spikes),
     )
@@ -89,13 +96,13 @@ def _best_of(fits: list[Fit]) -> Fit:
     return next(fit for fit, spread in zip(fits, spreads, strict=True) if not spread > 1.05 * np.nanmin(spreads))
 
 
-def _clearly_better(rich: Fit, plain: Fit, samples: Samples) -> bool:
-    """Whether the withheld misfit falls by more than chance, and than the field model's own error."""
+def _gain(rich: Fit, plain: Fit, samples: Samples) -> float:
+    """The RMS of the withheld misfit that the richer fit explains, or zero if that could be chance."""
     ceiling = (6 * robust_sigma(plain.misfit)) ** 2
     gain = np.minimum(plain.misfit**2, ceiling) - np.minimum(rich.misfit**2, ceiling)
     by_block = np.bincount(samples.block, gain)
     significant = by_block.mean() > 3 * by_block.std() / np.sqrt(len(by_block))
-    return bool(significant and gain.mean() > FIELD_MODEL_ERROR**2)
+    return float(np.sqrt(gain.mean())) if significant else 0.0
 
 
 def _rms(misfit: Floats, spikes: Flags) -> float:

@@ -19,7 +19,8 @@ STATIC = 9
 _FOLDS = 5
 _SPIKE_SIGMAS = 6.0
 """Where Tukey's biweight reaches zero."""
-_WIDEST_PRIOR = np.array([10.0, 0.2, 0.1, 0.1, 0.05])
+_NARROWEST_PRIOR = np.array([0.01, 0.01, 0.01, 1e-3, 1e-3])
+_WIDEST_PRIOR = np.array([10.0, 0.1, 0.02, 0.1, 0.05])
 """Of bias, scale, skew, the bias's drift and the gain's drift."""
 _BIAS, _SCALE, _SKEW, _BIAS_DRIFT, _GAIN_DRIFT = range(5)
 
@@ -99,9 +100,10 @@ def refine(samples: Samples, basis: Floats, start: Floats, free: int) -> Fit:
 
 def _redundancy(misfit: Floats, block: Integers) -> float:
     """How many samples are worth one independent sample, from how much the blocks' sums scatter."""
-    return max(1.0, float(np.sum(np.bincount(block, misfit) ** 2) / (np.sum(misfit**2) + 1e-30)))
+    scatter = max(np.sum(np.bincount(block // joined, misfit) ** 2) for joined in (1, 4))
+    return max(1.0, float(scatter / (np.sum(misfit**2) + 1e-30)))
 
 
 def _learn_widths(parameters: Floats, determined: Floats, groups: Integers) -> Floats:
     squares, seen = (np.bincount(groups, weights, len(_WIDEST_PRIOR)) for weights in (parameters**2, determined))
-    return np.clip(np.sqrt(squares / np.maximum(seen, 1e-6)), 1e-3, _WIDEST_PRIOR)
+    return np.clip(np.sqrt(squares / np.maximum(seen, 1e-6)), _NARROWEST_PRIOR, _WIDEST_PRIOR)

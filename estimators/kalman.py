@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimators.inertia import InertiaLeash
 from estimators.kernels.extended import extended_filter
 from estimators.kernels.measurement import residuals_along
 from estimators.kernels.smoother import Evidence, Sweep, filter_errors, smooth_errors
 from estimators.kernels.states import convert_all, correct_all
-from estimators.kernels.types import CORE, NOISE_INPUTS, RATE_FORM, SPIN_FORM
+from estimators.kernels.types import CORE, NOISE_INPUTS, RATE_FORM, SHIFT, SPIN_FORM
 from estimators.layout import Layout, Levels
 from estimators.startup import Start
 from estimators.tuning import Tuner
@@ -20,7 +21,6 @@ LARGEST_CORRECTION = 0.5
 """Radians in one sweep. Beyond that the linearisation points the way but not the distance."""
 SETTLED = 0.3
 """A correction under this many sigma ends the iteration."""
-INERTIA_SIGMAS = 4.0
 _FORWARD_START_WEIGHT = 0.01
 
 
@@ -48,56 +48,53 @@ class Solution:
         return residuals, covariances
 
 
-def smooth(layout: Layout, form: int, start: Start, *, learn: bool = True, sweeps: int = MOST_SWEEPS) -> Solution:
-    timeline, model, size = layout.observations.timeline, layout.model(form), layout.size
-    states, rejected, tuner = start.states.copy(), start.rejected.copy(), Tuner(layout, start.levels)
-    convert_all(layout.model(RATE_FORM), timeline, states, form)
-    epochs, sensors = len(states), len(model.kind)
-    sweep = Sweep(*(np.zeros((epochs, *shape)) for shape in ((size,), (size, size), (size,), (6, size + NOISE_INPUTS))))
+def smooth(layout: Layout, form: int, start: Start) -> Solution:
+    smoother, tuner = _Smoother(layout, form, start), Tuner(layout, start.levels)
+    states, (errors, covariances, _, _), leash = smoother.states, smoother.sweep, InertiaLeash(layout)
+    for _ in range(MOST_SWEEPS):
+        levels, rejected = dict(tuner.levels), smoother.rejected.copy()
+        surprise, evidence = smoother.run(levels, leash)
+        turn = np.linalg.norm(errors[:, :3], axis=1)
+        movement = float(np.sqrt(np.mean(turn**2 / np.einsum("kii->k", covariances[:, :3, :3]))))
+        fraction = min(LARGEST_CORRECTION / max(turn.max(), LARGEST_CORRECTION), leash.allow(states[0], errors[0]))
+        first_state = states[0, SHIFT:] + errors[0]
+        correct_all(smoother.model, smoother.timeline, states, fraction * errors)
+        if turn.max() < LARGEST_CORRECTION:
+            tuned = tuner.learn(evidence, first_state, covariances[0], smoother.rejected)
+            if tuned and movement < SETTLED and fraction == 1:
+                break
+    if leash.damping:  # Damping passes for knowledge of the inertia, so the covariance is taken without it.
+        leash.damping = 0.0
+        smoother.run(levels, leash)
 
-    pinned: dict[int, float] = {}
-    for _ in range(sweeps):
-        levels, used = dict(tuner.levels), rejected.copy()
-        noise, _ = layout.noise(levels)
-        sweep.errors[0], sweep.covariances[0] = np.append(np.zeros(6), -states[0, CORE:]), _prior(layout, form, levels)
-        for index, value in pinned.items():
-            sweep.errors[0, index] += value
-            sweep.covariances[0, index, index] *= 1e-12
-        evidence = Evidence(*(np.zeros((rows, 2)) for rows in (3, size, sensors, sensors)))
-        surprise = filter_errors(model, noise, timeline, states, rejected, sweep)
-        smooth_errors(model, noise, timeline, states, rejected, sweep, evidence)
+    convert_all(smoother.model, smoother.timeline, states, RATE_FORM)
+    attitude_covariance = covariances[:, :3, :3].copy()
+    return Solution(layout, states, attitude_covariance, rejected, levels, surprise, movement < 1, covariances[0].copy())
 
-        variance = np.einsum("kii->k", sweep.covariances[:, :3, :3])
-        turn = np.linalg.norm(sweep.errors[:, :3], axis=1)
-        if not (np.isfinite(sweep.errors).all() and np.all(variance > 0)):
+
+class _Smoother:
+    """A trajectory, and the room to smooth its errors."""
+
+    def __init__(self, layout: Layout, form: int, start: Start) -> None:
+        self.layout, self.model, self.timeline = layout, layout.model(form), layout.observations.timeline
+        self.states, self.rejected, size = start.states.copy(), start.rejected.copy(), layout.size
+        convert_all(layout.model(RATE_FORM), self.timeline, self.states, form)
+        shapes = (size,), (size, size), (size,), (6, size + NOISE_INPUTS)
+        self.sweep = Sweep(*(np.zeros((len(self.states), *shape)) for shape in shapes))
+
+    def run(self, levels: Levels, leash: InertiaLeash) -> tuple[float, Evidence]:
+        """Sweep forward and back, leaving the errors and their covariances in `sweep`."""
+        (noise, _), (errors, covariances, _, _) = self.layout.noise(levels), self.sweep
+        errors[0] = np.append(np.zeros(6), -self.states[0, CORE:])
+        covariances[0] = _prior(self.layout, self.model.form, levels)
+        leash.restrain(self.states[0], errors[0], covariances[0])
+        sensors = len(self.model.kind)
+        evidence = Evidence(*(np.zeros((rows, 2)) for rows in (3, self.layout.size, sensors, sensors)))
+        surprise = filter_errors(self.model, noise, self.timeline, self.states, self.rejected, self.sweep)
+        smooth_errors(self.model, noise, self.timeline, self.states, self.rejected, self.sweep, evidence)
+        if not (np.isfinite(errors).all() and np.all(np.einsum("kii->ki", covariances[:, :3, :3]) > 0)):
             raise EstimationError("The smoother diverged. Check the inertia, and the sensors' units and mounting.")
-        correct_all(model, timeline, states, sweep.errors * min(1.0, LARGEST_CORRECTION / (turn.max() + 1e-30)))
-        movement = float(np.sqrt(np.mean(turn**2 / variance)))
-        if DEBUG: print(f"{surprise:.1f} move {movement:.2f} {np.degrees(turn.max()):.3f} rej {rejected.sum()} sig {np.degrees(np.sqrt(variance.mean())):.3f}", " ".join(f"{k[:12]}={v:.2g}" for k, v in levels.items()))
-        pinned |= _inertia_past_its_bounds(layout, states[0])
-        tuned = not learn
-        if learn and turn.max() < LARGEST_CORRECTION:
-            tuned = tuner.learn(evidence, states[0], sweep.covariances[0], rejected)
-        if tuned and movement < SETTLED:
-            break
-
-    convert_all(model, timeline, states, RATE_FORM)
-    covariance = sweep.covariances[:, :3, :3].copy()
-    return Solution(layout, states, covariance, used, levels, surprise, movement < 1, sweep.covariances[0].copy())
-
-import os; DEBUG = os.environ.get("DBG")
-
-def _inertia_past_its_bounds(layout: Layout, state: Floats) -> dict[int, float]:
-    """The inertia states to hold at their bound from now on, by error index.
-
-    What the model leaves out is shared by thousands of samples, and can outvote any prior on a ratio
-    of moments that the motion hardly shows.
-    """
-    if "inertia" not in layout.blocks:
-        return {}
-    bound, first = min(INERTIA_SIGMAS * layout.sources["inertia"].guess, 0.7), layout.blocks["inertia"].start
-    values = layout.values(state, "inertia")
-    return {first + int(at): float(np.copysign(bound, values[at])) for at in np.flatnonzero(np.abs(values) > bound)}
+        return surprise, evidence
 
 
 def _prior(layout: Layout, form: int, levels: Levels) -> Floats:

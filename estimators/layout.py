@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtri, erfc
 
-from estimators.kernels.types import ABSENT, GYRO, QUATERNION, SHIFT, Model, Noise
+from estimators.kernels.types import ABSENT, GYRO, QUATERNION, SHIFT, VECTOR, Model, Noise
 from estimators.observations import Channel, Observations
 from spacecraft.arrays import Floats
 from spacecraft.mission import Gyro, QuaternionSensor
@@ -16,6 +16,8 @@ from spacecraft.robust import robust_sigma
 
 TORQUE_CORRELATION_SECONDS = 1000.0
 """Disturbances follow the orbit: about one radian of a low one."""
+STRAY_FIELD_CORRELATION_SECONDS = 600.0
+"""A magnetometer that needed calibrating also sees loads switch and parts warm, over minutes."""
 
 Levels = Mapping[str, float]
 """A standard deviation for each source of noise, by its name."""
@@ -64,10 +66,10 @@ class Layout:
         relative = np.array([np.diag(diagonal / np.linalg.norm(diagonal)) for diagonal in diagonals] + pairs)
         return relative * np.sqrt(np.outer(np.diag(self.inertia), np.diag(self.inertia)))
 
-    def add_states(self, name: str, guess: float, least: float, most: float, *, count: int = 3, decay: float = 0) -> slice:
+    def add_states(self, name: str, guess: float, least: float, most: float, *, count: int = 3, decay: float = 0, expected: bool = True) -> slice:
         where = self.blocks[name] = slice(self.size, self.size + count)
         self.decay += [decay] * count
-        self.sources[name] = Source("markov" if decay else "prior", where, guess, least, most)
+        self.sources[name] = Source("markov" if decay else "prior", where, guess, least, most, expected)
         return where
 
     def values(self, states: Floats, name: str) -> Floats:
@@ -89,6 +91,7 @@ class Layout:
             np.array([channel.kind for channel in channels]),
             np.array([at(bias_name(channel)) for channel in channels]),
             np.array([at(f"{channel.name}.mounting_rad") for channel in channels]),
+            np.array([at(f"{channel.name}.calibration") for channel in channels]),
             np.array(self.decay),
         )
 
@@ -111,7 +114,7 @@ class Layout:
 
 
 def bias_name(channel: Channel) -> str:
-    return f"{channel.name}.bias_rad_s" if channel.kind == GYRO else f"{channel.name}.bias_rad"
+    return channel.name + {GYRO: ".bias_rad_s", QUATERNION: ".bias_rad", VECTOR: ".bias_nt"}[channel.kind]
 
 
 def noise_name(channel: Channel) -> str:
@@ -122,8 +125,9 @@ def lay_out(observations: Observations, *, torque_states: bool) -> Layout:
     """With no inertia in the mission file the body is a sphere, whose rate only its noise can change."""
     spacecraft = observations.mission.spacecraft
     layout = Layout(observations, np.array(spacecraft.inertia or np.eye(3), float))
+    torque_states &= spacecraft.inertia is not None
     moment = float(np.trace(layout.inertia)) / 3
-    layout.sources["torque_noise_nm_sqrt_s"] = Source("process", slice(0, 1), 1e-6 * moment, 1e-11 * moment, moment)
+    layout.sources["torque_noise_nm_sqrt_s"] = Source("process", slice(0, 1), 1e-6 * moment, 1e-11 * moment, moment, expected=not torque_states)
     layout.sources["attitude_noise_rad_sqrt_s"] = Source("process", slice(1, 2), 1e-5, 1e-9, 0.03, expected=False)
     layout.sources["phase_noise_rad_sqrt_s"] = Source("process", slice(2, 3), 1e-5, 1e-9, 0.1, expected=False)
     for index, channel in enumerate(observations.channels):
@@ -134,7 +138,7 @@ def lay_out(observations: Observations, *, torque_states: bool) -> Layout:
             layout.add_states("inertia", *[spacecraft.inertia_sigma] * 3, count=len(layout.inertia_changes))
         if observations.timeline.forcing[:, 3:6].any():
             usual = 0.3 * moment**0.4  # A m²: from 0.07 for a 3U CubeSat to 2 for a few hundred kilograms.
-            layout.add_states("dipole_am2", usual, 1e-3 * usual, 10 * usual)
+            layout.add_states("dipole_am2", usual, 1e-3 * usual, 10 * usual, expected=False)
         if torque_states:
             decay = 1 / TORQUE_CORRELATION_SECONDS
             layout.add_states("torque_nm", 1e-7 * moment, 1e-12 * moment, 1e-3 * moment, decay=decay)
@@ -151,6 +155,12 @@ def _add_sensor(layout: Layout, where: slice, channel: Channel) -> None:
         layout.sources[f"{name}.timing_s"] = Source("timing", where, (1e-3 if stated else 0.1) * tag, 1e-7, tag, expected=False)
     if sensor.mounting_sigma_deg:
         layout.add_states(f"{name}.mounting_rad", *[np.radians(sensor.mounting_sigma_deg)] * 3)
+    timeline = layout.observations.timeline
+    if timeline.mode_offsets[channel.rows].any() or timeline.mode_matrices[where].any():
+        layout.add_states(f"{name}.calibration", 1.0, 1.0, 1.0, count=timeline.mode_matrices.shape[1])
+    if sensor.kind == "magnetometer" and (f"{name}.calibration" in layout.blocks or not stated):
+        decay = 1 / STRAY_FIELD_CORRELATION_SECONDS
+        layout.add_states(bias_name(channel), 0.3 * guess, 1e-3 * guess, 0.1 * channel.size, decay=decay, expected=False)
     if isinstance(sensor, Gyro):
         states = layout.add_states(bias_name(channel), 10 * guess, guess, max(0.3, 10 * guess))
         walk = (0.01 * guess, 1e-5 * guess, guess) if sensor.bias_walk is None else (sensor.bias_walk,) * 3

@@ -109,7 +109,8 @@ def gather(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> Obser
             total[:, axis] += np.interp(seconds, at, values, left=outside, right=outside)
 
     first = np.searchsorted(np.concatenate(epochs)[order], np.arange(len(time) + 1))
-    timeline = Timeline(seconds, np.hstack([position, field, wheel, torque]), first, sensor_of, measured, reference)
+    forcing = np.hstack([position, field, wheel, torque])
+    timeline = Timeline(seconds, forcing, first, sensor_of, measured, reference, *_error_modes(channels, telemetry))
     return Observations(mission, time, np.searchsorted(time, measured_at), timeline, tuple(channels), inputs)
 
 
@@ -135,6 +136,20 @@ def _checked(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> Tel
             "Deliver its magnetometer, Sun sensor or quaternion telemetry too."
         )
     return usable
+
+
+def _error_modes(channels: list[Channel], telemetry: Telemetry) -> tuple[Floats, Floats]:
+    """In body axes, and padded with zeros to one count for all sensors."""
+    modes = [telemetry[channel.name].error_modes for channel in channels]
+    count = max(len(own.matrices) if own else 0 for own in modes)
+    matrices = np.zeros((len(channels), count, 3, 3))
+    offsets = np.zeros((sum(len(channel.rows) for channel in channels), count, 3))
+    for index, (channel, own) in enumerate(zip(channels, modes, strict=True)):
+        if own and channel.kind == VECTOR:
+            to_body = channel.sensor.to_body
+            matrices[index, : len(own.matrices)] = to_body @ own.matrices @ to_body.T
+            offsets[channel.rows, : len(own.matrices)] = own.offsets @ to_body.T
+    return matrices, offsets
 
 
 def _with_gaps_filled(time: Times) -> Times:

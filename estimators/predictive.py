@@ -34,7 +34,8 @@ class _Trial:
     weight: float
     misfit: float
     """The residuals' variance over the measurements': one where the covariance constraint holds."""
-    effort: float
+    distance: float
+    """Mean square angle to the smoothed history."""
 
 
 def predict(smoothed: Solution) -> tuple[Solution, dict[str, float]]:
@@ -42,8 +43,8 @@ def predict(smoothed: Solution) -> tuple[Solution, dict[str, float]]:
     runner = _Runner(smoothed)
     horizon = smoothed.layout.observations.mission.estimator.horizon
     trials = [runner.constrain(candidate) for candidate in ((horizon,) if horizon else HORIZONS)]
-    # Of those that meet the constraint, the one that needs the least model error; else the nearest miss.
-    best = min(trials, key=lambda trial: (max(trial.misfit, 1.0), trial.effort))
+    # Of those that meet the constraint, the one with the least expected error; else the nearest miss.
+    best = min(trials, key=lambda trial: (max(trial.misfit, 1.0), trial.distance))
     states = runner.run(best.horizon, best.weight, 0, len(smoothed.states))
     if not np.isfinite(states).all():
         raise EstimationError("The predictive filter diverged. Set a longer horizon, or use model-ekf.")
@@ -63,7 +64,7 @@ class _Runner:
         self.starts = np.zeros((len(smoothed.states), self.layout.size + SHIFT))
         self.starts[:, :CORE] = smoothed.states[:, :CORE]
         for name in smoothed.layout.blocks:
-            if name == "inertia" or name.endswith(".mounting_rad"):
+            if name.endswith(("inertia", ".mounting_rad", ".calibration")):
                 self.layout.values(self.starts, name)[:] = smoothed.layout.values(smoothed.states, name)
 
         # It has no states for multipath, which so counts as noise. A run of rejections is not skipped:
@@ -106,7 +107,8 @@ class _Runner:
         rows = np.arange(part.first[0], part.first[-1])
         rows = rows[~self.skipped[rows]]
         misfit = chi_squares(residuals[rows], covariances[rows]).sum() / max(self.freedom[rows].sum(), 1)
-        return _Trial(horizon, weight, float(misfit), float(np.mean(self.layout.values(states, "torque_nm") ** 2)))
+        apart = turns_between(self.starts[slice(*self.stretch), :4], states[:, :4])
+        return _Trial(horizon, weight, float(misfit), float(np.mean(apart**2)))
 
     def constrain(self, horizon: int) -> _Trial:
         """The heaviest weight at which the residuals are no larger than the measurements' noise."""

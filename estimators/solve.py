@@ -120,7 +120,7 @@ def _kalman(name: str, choice: str, solutions: list[Solution]) -> Estimate:
         best = kalman.forward(best, SPIN_FORM if name == "spinkf" else RATE_FORM)
         reasons = {doubt.reason for doubt in found}
         found += [doubt for doubt in doubts(best, channels, []) if doubt.reason not in reasons]
-    states = [group for group in best.layout.blocks if group != "inertia"]
+    states = [group for group in best.layout.blocks if not group.endswith(("inertia", ".calibration"))]
     return assemble(name, choice, best, channels, found, states, _learned(best))
 
 

@@ -8,12 +8,11 @@ are lengthened.
 import numpy as np
 
 from estimators.kernels.smoother import Evidence
-from estimators.kernels.types import SHIFT
 from estimators.layout import Layout, Levels, Source
 from spacecraft.arrays import Flags, Floats
 
 BENEFIT_OF_DOUBT = 0.5
-"""Power granted to each source but the sensors'. A short pass cannot show a disturbance to be zero,
+"""Power granted to each expected source but the sensors'. A short pass cannot show a disturbance to be zero,
 and the likeliest value often is zero; this keeps it at about the largest that could have gone unseen."""
 LARGEST_FACTOR = 10.0
 """On a standard deviation, in one step."""
@@ -28,14 +27,14 @@ class Tuner:
         self._stride = dict.fromkeys(self.levels, 1.0)
 
     def learn(self, evidence: Evidence, first_state: Floats, first_covariance: Floats, rejected: Flags) -> bool:
-        """Take one step, and say whether the levels had already settled."""
+        """Take one step, and say whether the levels had already settled. The state is laid out as its error."""
         settled = True
         for name, source in self.layout.sources.items():
             if source.least == source.most:
                 continue
             power, freedom = self._tally(name, source, evidence, first_state, first_covariance)
             if not source.expected:
-                freedom += min(freedom, 1.0)
+                freedom += min(freedom, 1.0)  # It must earn about one more degree of freedom than it uses.
             elif source.acts_on != "sample":
                 power += BENEFIT_OF_DOUBT
             step = 0.5 * np.log(max(power, 1e-9) / max(freedom, 1e-9))
@@ -63,6 +62,6 @@ class Tuner:
         if source.acts_on != "prior":
             tally += getattr(evidence, source.acts_on.replace("markov", "diffusion"))[source.where].sum(axis=0)
         if source.acts_on in ("prior", "markov"):
-            values, variance = state[SHIFT:][source.where], self.levels[name] ** 2
+            values, variance = state[source.where], self.levels[name] ** 2
             tally += values @ values / variance, np.sum(1 - np.diag(covariance)[source.where] / variance)
         return float(tally[0]), float(tally[1])

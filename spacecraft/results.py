@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
 from spacecraft.arrays import SECOND, Flags, Floats, Quaternions, Times, Vectors
-from spacecraft.telemetry import Series
+from spacecraft.telemetry import ErrorModes, Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +26,22 @@ class MagnetometerCalibration:
     drift: Floats
     """(K, 4) coefficients of `drift_basis`: the bias's drift in x, y, z, then gain − 1. K is 0 for none."""
     covariance: Floats
-    """(9, 9) of bias x, y, z and matrix xx, yy, zz, xy, xz, yz. Zero for a term that was not fitted."""
+    """(9, 9) of bias x, y, z and matrix xx, yy, zz, xy, xz, yz."""
+    mode_matrices: Floats
+    mode_offsets: Floats
+    """(M, 3, 3) and (M, 1 + K, 3): the `ErrorModes` that turn the field most, each offset as a constant
+    and then coefficients of `drift_basis`. The estimators carry them as states."""
     rms_before: float
     rms_after: float
     """RMS of |field| − |IGRF| in nT, spikes left out. The second is on samples withheld from the fit."""
 
     def apply(self, series: Series) -> Series:
-        drift = drift_basis(series.time, self.start, self.stop, len(self.drift)) @ self.drift
+        """The calibrated samples, with what is still uncertain about them."""
+        basis = drift_basis(series.time, self.start, self.stop, len(self.drift))
+        drift = basis @ self.drift
         values = (series.values - self.bias - drift[:, :3]) @ self.matrix.T * (1.0 + drift[:, 3:])
-        return Series(series.time, values, series.housekeeping)
+        offsets = self.mode_offsets[:, 0] + np.einsum("nk,mki->nmi", basis, self.mode_offsets[:, 1:])
+        return Series(series.time, values, series.housekeeping, ErrorModes(self.mode_matrices, offsets))
 
 
 def drift_basis(time: Times, start: int, stop: int, terms: int) -> Floats:

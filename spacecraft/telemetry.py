@@ -7,6 +7,19 @@ from spacecraft.arrays import Flags, Floats, Integers, Times
 
 
 @dataclass(frozen=True, eq=False)
+class ErrorModes:
+    """Independent errors that a calibration may have left, each of one standard deviation.
+
+    With mode k, sample n of a true vector v reads v + matrices[k] · v + offsets[n, k].
+    """
+
+    matrices: Floats
+    """(K, 3, 3)."""
+    offsets: Floats
+    """(N, K, 3)."""
+
+
+@dataclass(frozen=True, eq=False)
 class Series:
     """One sensor's samples, in order of time with no repeats, in its own axes and in internal units.
 
@@ -24,13 +37,15 @@ class Series:
     values: Floats
     housekeeping: Mapping[str, Floats] = field(default_factory=dict)
     """Columns that come with the samples, such as "temperature"; NaN where blank."""
+    error_modes: ErrorModes | None = None
 
     def __len__(self) -> int:
         return len(self.time)
 
     def take(self, rows: Flags | Integers | slice) -> "Series":
         kept = {name: column[rows] for name, column in self.housekeeping.items()}
-        return Series(self.time[rows], self.values[rows], kept)
+        modes = self.error_modes and ErrorModes(self.error_modes.matrices, self.error_modes.offsets[rows])
+        return Series(self.time[rows], self.values[rows], kept, modes)
 
 
 Telemetry = Mapping[str, Series]

@@ -41,6 +41,9 @@ class Timeline(NamedTuple):
     """(M, 4): a vector, or a quaternion from body to GCRF."""
     reference: Floats
     """(M, 3): a vector sensor's target in GCRF."""
+    mode_matrices: Floats
+    mode_offsets: Floats
+    """(sensors, K, 3, 3) and (M, K, 3): what calibration left uncertain."""
 
 
 class Model(NamedTuple):
@@ -56,7 +59,8 @@ class Model(NamedTuple):
     kind: Integers
     bias_at: Integers
     mounting_at: Integers
-    """These three by sensor."""
+    modes_at: Integers
+    """These four by sensor."""
     decay: Floats
     """By error index: 1 / correlation time, or zero."""
 
