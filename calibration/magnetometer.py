@@ -52,7 +52,9 @@ def calibrate_magnetometer(series: Series, orbit: Orbit) -> MagnetometerCalibrat
         seen = _gain(static, raw, samples) > 0
         uncertainty = static.covariance + np.outer(*[static.parameters] * 2) if seen else np.zeros((STATIC, STATIC))
     drift = parameters[STATIC:].reshape(-1, 4) * [size, size, size, 1.0]
-    matrices, offsets = leading_modes(samples, drift_basis(series.time, start, stop, len(drift)), parameters, uncertainty)
+    matrices, offsets = leading_modes(
+        samples, drift_basis(series.time, start, stop, len(drift)), parameters, uncertainty
+    )
     units = np.array([size] * 3 + [1.0] * 6)
     return MagnetometerCalibration(
         start=start,

@@ -69,7 +69,9 @@ def smooth(layout: Layout, form: int, start: Start) -> Solution:
 
     convert_all(smoother.model, smoother.timeline, states, RATE_FORM)
     attitude_covariance = covariances[:, :3, :3].copy()
-    return Solution(layout, states, attitude_covariance, rejected, levels, surprise, movement < 1, covariances[0].copy())
+    return Solution(
+        layout, states, attitude_covariance, rejected, levels, surprise, movement < 1, covariances[0].copy()
+    )
 
 
 class _Smoother:
@@ -112,7 +114,7 @@ def forward(solution: Solution, form: int) -> Solution:
     enough to stay linear, and too little to show after the first few samples.
     """
     layout, timeline = solution.layout, solution.layout.observations.timeline
-    states, covariances, rejected = solution.states.copy(), solution.covariance.copy(), solution.rejected.copy()
+    states, covariances, rejected = (solution.states.copy(), solution.covariance.copy(), solution.rejected.copy())
     convert_all(layout.model(RATE_FORM), timeline, states, form)
     prior, smoothed = _prior(layout, form, solution.levels), solution.first_covariance
     scale = np.outer(*[np.sqrt(np.diag(smoothed))] * 2)

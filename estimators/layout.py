@@ -63,10 +63,20 @@ class Layout:
             return np.zeros((0, 3, 3))
         diagonals = [(1, -1, 0), (1, 1, -2), (1, 1, 1)][: 3 if self.observations.inputs else 2]
         pairs = [np.outer(a, b) + np.outer(b, a) for a, b in itertools.combinations(np.eye(3), 2)]
-        relative = np.array([np.diag(diagonal / np.linalg.norm(diagonal)) for diagonal in diagonals] + pairs)
+        relative = np.array([np.diag(diagonal) / np.linalg.norm(diagonal) for diagonal in diagonals] + pairs)
         return relative * np.sqrt(np.outer(np.diag(self.inertia), np.diag(self.inertia)))
 
-    def add_states(self, name: str, guess: float, least: float, most: float, *, count: int = 3, decay: float = 0, expected: bool = True) -> slice:
+    def add_states(
+        self,
+        name: str,
+        guess: float,
+        least: float,
+        most: float,
+        *,
+        count: int = 3,
+        decay: float = 0,
+        expected: bool = True,
+    ) -> slice:
         where = self.blocks[name] = slice(self.size, self.size + count)
         self.decay += [decay] * count
         self.sources[name] = Source("markov" if decay else "prior", where, guess, least, most, expected)
@@ -127,7 +137,9 @@ def lay_out(observations: Observations, *, torque_states: bool) -> Layout:
     layout = Layout(observations, np.array(spacecraft.inertia or np.eye(3), float))
     torque_states &= spacecraft.inertia is not None
     moment = float(np.trace(layout.inertia)) / 3
-    layout.sources["torque_noise_nm_sqrt_s"] = Source("process", slice(0, 1), 1e-6 * moment, 1e-11 * moment, moment, expected=not torque_states)
+    layout.sources["torque_noise_nm_sqrt_s"] = Source(
+        "process", slice(0, 1), 1e-6 * moment, 1e-11 * moment, moment, expected=not torque_states
+    )
     layout.sources["attitude_noise_rad_sqrt_s"] = Source("process", slice(1, 2), 1e-5, 1e-9, 0.03, expected=False)
     layout.sources["phase_noise_rad_sqrt_s"] = Source("process", slice(2, 3), 1e-5, 1e-9, 0.1, expected=False)
     for index, channel in enumerate(observations.channels):
@@ -149,10 +161,14 @@ def _add_sensor(layout: Layout, where: slice, channel: Channel) -> None:
     sensor, name, stated = channel.sensor, channel.name, channel.sensor.sigma
     guess = max(stated or 0.0, _apparent_noise(channel))
     # A data sheet knows nothing of the reference's errors or of quantisation, so its figure is a floor.
-    layout.sources[noise_name(channel)] = Source("sample", where, guess, stated or 1e-8 * channel.size, max(channel.size, guess))
+    layout.sources[noise_name(channel)] = Source(
+        "sample", where, guess, stated or 1e-8 * channel.size, max(channel.size, guess)
+    )
     if channel.kind != GYRO:
         tag = min(channel.interval, 1.0)
-        layout.sources[f"{name}.timing_s"] = Source("timing", where, (1e-3 if stated else 0.1) * tag, 1e-7, tag, expected=False)
+        layout.sources[f"{name}.timing_s"] = Source(
+            "timing", where, (1e-3 if stated else 0.1) * tag, 1e-7, tag, expected=False
+        )
     if sensor.mounting_sigma_deg:
         layout.add_states(f"{name}.mounting_rad", *[np.radians(sensor.mounting_sigma_deg)] * 3)
     timeline = layout.observations.timeline
@@ -160,7 +176,9 @@ def _add_sensor(layout: Layout, where: slice, channel: Channel) -> None:
         layout.add_states(f"{name}.calibration", 1.0, 1.0, 1.0, count=timeline.mode_matrices.shape[1])
     if sensor.kind == "magnetometer" and (f"{name}.calibration" in layout.blocks or not stated):
         decay = 1 / STRAY_FIELD_CORRELATION_SECONDS
-        layout.add_states(bias_name(channel), 0.3 * guess, 1e-3 * guess, 0.1 * channel.size, decay=decay, expected=False)
+        layout.add_states(
+            bias_name(channel), 0.3 * guess, 1e-3 * guess, 0.1 * channel.size, decay=decay, expected=False
+        )
     if isinstance(sensor, Gyro):
         states = layout.add_states(bias_name(channel), 10 * guess, guess, max(0.3, 10 * guess))
         walk = (0.01 * guess, 1e-5 * guess, guess) if sensor.bias_walk is None else (sensor.bias_walk,) * 3

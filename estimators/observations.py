@@ -90,7 +90,11 @@ def gather(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> Obser
     epochs = [np.searchsorted(time, telemetry[name].time) for name in observing]
     order = np.argsort(np.concatenate(epochs), kind="stable")
     rows = np.split(np.argsort(order), np.cumsum([len(at) for at in epochs])[:-1])
-    sensor_of, measured, reference = np.zeros(len(order), np.int64), np.zeros((len(order), 4)), np.zeros((len(order), 3))
+    sensor_of, measured, reference = (
+        np.zeros(len(order), np.int64),
+        np.zeros((len(order), 4)),
+        np.zeros((len(order), 3)),
+    )
     channels = []
     for index, (name, at, own) in enumerate(zip(observing, epochs, rows, strict=True)):
         sensor, kind = mission.sensors[name], _KINDS[mission.sensors[name].kind]

@@ -51,7 +51,12 @@ def predict(smoothed: Solution) -> tuple[Solution, dict[str, float]]:
     apart = turns_between(smoothed.states[:, :4], states[:, :4])
     covariance = smoothed.covariance + apart[:, :, None] * apart[:, None, :]
     solution = replace(
-        smoothed, layout=runner.layout, states=states, covariance=covariance, rejected=runner.skipped, levels=runner.levels
+        smoothed,
+        layout=runner.layout,
+        states=states,
+        covariance=covariance,
+        rejected=runner.skipped,
+        levels=runner.levels,
     )
     return solution, {"horizon_samples": best.horizon, "weight_per_nm2": best.weight}
 
@@ -90,7 +95,9 @@ class _Runner:
     def _part(self, first: int, beyond: int) -> Timeline:
         whole = self.timeline
         return whole._replace(
-            seconds=whole.seconds[first:beyond], forcing=whole.forcing[first:beyond], first=whole.first[first : beyond + 1]
+            seconds=whole.seconds[first:beyond],
+            forcing=whole.forcing[first:beyond],
+            first=whole.first[first : beyond + 1],
         )
 
     def run(self, horizon: int, weight: float, first: int, beyond: int) -> Floats:

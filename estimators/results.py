@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.kalman import Solution
-from estimators.kernels.types import ABSENT
 from estimators.observations import Channel
 from estimators.verdict import Doubt
 from spacecraft.arrays import Flags, Times
@@ -79,5 +78,7 @@ def _residuals(solution: Solution, channels: Sequence[Channel]) -> dict[str, Res
             excess = np.linalg.norm(channel.measured, axis=1) - np.linalg.norm(channel.reference, axis=1)
             own = own + excess[:, None] * directions(channel.measured)
         time = solution.layout.observations.time[channel.epochs]
-        residuals[channel.name] = Residuals(channel.unit, time, own, sigma[channel.rows], solution.rejected[channel.rows])
+        residuals[channel.name] = Residuals(
+            channel.unit, time, own, sigma[channel.rows], solution.rejected[channel.rows]
+        )
     return residuals

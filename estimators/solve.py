@@ -17,17 +17,16 @@ from spacecraft.errors import EstimationError, suggest
 from spacecraft.mission import EstimatorName, Mission
 from spacecraft.orbit import Orbit
 from spacecraft.results import Estimate
-from spacecraft.rotations import directions, turns_between
+from spacecraft.rotations import is_spinning, turns_between
 from spacecraft.telemetry import Telemetry
 
-SPINNER_RATE_DEG_S = 3.0
-SPINNER_WOBBLE_DEG = 20.0
-"""A spinner turns at least that fast, about an axis that stays this near one direction in the body."""
 TRY_PREDICTIVE_ABOVE = 0.02
 """The share of suspect samples at which `auto` asks whether the predictive filter does better."""
 
 
-def estimate(mission: Mission, telemetry: Telemetry, orbit: Orbit | None = None, estimator: str | None = None) -> Estimate:
+def estimate(
+    mission: Mission, telemetry: Telemetry, orbit: Orbit | None = None, estimator: str | None = None
+) -> Estimate:
     """Solve one pass, with no first attitude and no tuning.
 
     `telemetry` should be calibrated already. `estimator` is "spinkf", "predictive", "model-ekf" or
@@ -57,8 +56,7 @@ def _choose(layout: Layout, starts: list[Start]) -> Estimate:
         return _kalman("model-ekf", choice, _solve(layout, RATE_FORM, starts))
 
     speed_deg_s = np.degrees(np.linalg.norm(rate, axis=1))
-    steadiness = np.quantile(directions(rate) @ directions(rate.mean(axis=0)), 0.05)
-    if speed_deg_s.min() > SPINNER_RATE_DEG_S and steadiness > np.cos(np.radians(SPINNER_WOBBLE_DEG)):
+    if is_spinning(rate):
         name, why = "spinkf", f"The spacecraft spins at {np.median(speed_deg_s):.3g}°/s about a steady axis"
         spinning = lay_out(observations, torque_states=False)
         # Torque states come last, so a start loses them by losing its last columns.
@@ -66,7 +64,10 @@ def _choose(layout: Layout, starts: list[Start]) -> Estimate:
         solutions = _solve(spinning, SPIN_FORM, [Start(s.states[:, :width], s.rejected, s.levels) for s in starts])
     else:
         gyro = "a gyro" if observations.gyros else "no gyro"
-        name, why = "model-ekf", f"The spacecraft turns at {np.median(speed_deg_s):.3g}°/s with no fast steady spin, and has {gyro}"
+        name, why = (
+            "model-ekf",
+            f"The spacecraft turns at {np.median(speed_deg_s):.3g}°/s with no fast steady spin, and has {gyro}",
+        )
         solutions = _solve(layout, RATE_FORM, starts)
     chosen = _kalman(name, f"{why}, which suits {name}.", solutions)
 
@@ -128,7 +129,15 @@ def _predictive(choice: str, solutions: list[Solution]) -> Estimate:
     best, *rivals = solutions
     solution, learned = predict(best)
     channels = best.layout.observations.attitude_channels
-    return assemble("predictive", choice, solution, channels, doubts(solution, channels, rivals), ["torque_nm"], _learned(best) | learned)
+    return assemble(
+        "predictive",
+        choice,
+        solution,
+        channels,
+        doubts(solution, channels, rivals),
+        ["torque_nm"],
+        _learned(best) | learned,
+    )
 
 
 def _learned(solution: Solution) -> dict[str, float]:

@@ -110,7 +110,7 @@ class _SensorReader:
         self.dropped["blank"] += int(np.sum(blank & ~empty_row))
 
         kept = ~blank
-        kept = self._drop(table, kept, np.isnan(raw).any(axis=1), "not a number", "columns")
+        kept = self._drop(table, kept, np.isnan(raw.sum(axis=1)), "not a number", "columns")
         zeros = np.zeros(len(raw), bool)
         zeros[kept] = cleaning.absent_zeros(raw[kept], sensor)
         self.dropped["all zero"] += int(zeros.sum())

@@ -1,6 +1,14 @@
 """The ground floor: mission description, shared types, time, frames, orbit, field, Sun and dynamics."""
 
-from spacecraft.errors import EstimationError, MissionError, RangeError, ReadError, SunlineError
+from spacecraft.errors import (
+    EstimationError,
+    MissionError,
+    RangeError,
+    ReadError,
+    SunlineError,
+    UsageError,
+    WorkspaceError,
+)
 from spacecraft.mission import Mission, load_mission
 from spacecraft.orbit import Orbit, load_orbit
 from spacecraft.results import Estimate, Event, History, MagnetometerCalibration, Residuals
@@ -22,6 +30,8 @@ __all__ = [
     "Series",
     "SunlineError",
     "Telemetry",
+    "UsageError",
+    "WorkspaceError",
     "load_mission",
     "load_orbit",
     "parse_time",

@@ -7,12 +7,14 @@ may draw on: the files of `spacecraft` and of its own package that import this m
 
 import functools
 import hashlib
+import logging
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -25,6 +27,23 @@ def compiled(function: Kernel) -> Kernel:
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         _cache(kernel, _cache_folder(function.__module__.partition(".")[0]))
     return cast(Kernel, kernel)
+
+
+class _Announcer(event.Listener):
+    """Says why the first run is slow. Code that comes from the cache raises no such event."""
+
+    announced = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("estimators."):
+            self.announced = True
+            logging.getLogger("sunline").info("Compiling the estimators. This happens once, in under a minute")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def _cache(kernel: Any, folder: Path) -> None:

@@ -24,6 +24,14 @@ class EstimationError(SunlineError):
     """A pass cannot be solved with the chosen estimator."""
 
 
+class WorkspaceError(SunlineError):
+    """The workspace or its database cannot be opened, read or written."""
+
+
+class UsageError(SunlineError):
+    """A command or a query asks for something that is not there, or cannot be done."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known word nearest to `word`, or all of them when none is near."""
     by_folded = {name.casefold(): name for name in known}

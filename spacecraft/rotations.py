@@ -7,6 +7,9 @@ from scipy.spatial.transform import Rotation
 
 from spacecraft.arrays import Floats, Quaternions, Vectors
 
+SPINNER_RATE_DEG_S = 3.0
+SPINNER_WOBBLE_DEG = 20.0
+
 
 def directions(vectors: Vectors) -> Vectors:
     """Unit vectors; a zero vector stays zero."""
@@ -33,6 +36,13 @@ def roll_pitch_yaw(attitude: Quaternions, lvlh_to_gcrf: Floats) -> Vectors:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Gimbal lock")
         return relative.as_euler("ZYX")[:, ::-1]
+
+
+def is_spinning(rate: Vectors) -> bool:
+    """Whether the body turns fast all through a history, about an axis that is nearly fixed in it."""
+    steadiness = np.quantile(directions(rate) @ directions(rate.mean(axis=0)), 0.05)
+    fast = np.degrees(np.linalg.norm(rate, axis=1)).min() > SPINNER_RATE_DEG_S
+    return bool(fast and steadiness > np.cos(np.radians(SPINNER_WOBBLE_DEG)))
 
 
 def transform(matrices: Floats, vectors: Vectors) -> Vectors:

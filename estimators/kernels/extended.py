@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.kernels.linear import copy, copy_row
-from estimators.kernels.measurement import discount, innovate, observation_for, observe, surprise, update
+from estimators.kernels.measurement import innovate, observation_for, observe, surprise, update
 from estimators.kernels.propagation import predict_covariance, propagate, scale_noise_inputs, scratch_for
 from estimators.kernels.states import correct, motion_of
 from estimators.kernels.types import (

@@ -5,15 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.kernels.linear import (
-    add_transposed_product,
-    cholesky,
-    copy,
-    fill,
-    product,
-    row_dot,
-    solve_lower,
-)
+from estimators.kernels.linear import add_transposed_product, cholesky, copy, fill, product, row_dot, solve_lower
 from estimators.kernels.states import Motion, inertia_times, motion_of, rate_slope
 from estimators.kernels.types import (
     ABSENT,
@@ -41,12 +33,12 @@ from spacecraft.algebra import (
     from_rotation_vector,
     matrix_of,
     multiply,
-    times,
     norm,
     put_vector,
     quaternion_of,
     scale,
     subtract,
+    times,
     turn_between,
     unit,
     unrotate,
@@ -98,7 +90,7 @@ def _distort(timeline: Timeline, row: int, first: int, state: Floats, true: Vec,
     for mode in range(len(matrices)):
         matrix, amount = matrix_of(matrices[mode]), state[first + mode + SHIFT]
         reading = add_scaled(reading, amount, add(times(matrix, true), vector_at(offsets[mode], 0)))
-        x, y, z = add_scaled(x, amount, matrix[0]), add_scaled(y, amount, matrix[1]), add_scaled(z, amount, matrix[2])
+        x, y, z = (add_scaled(x, amount, matrix[0]), add_scaled(y, amount, matrix[1]), add_scaled(z, amount, matrix[2]))
     for index in range(slopes.shape[1]):
         slope, mode = times((x, y, z), column(slopes, 0, index)), index - first
         if 0 <= mode < len(matrices):

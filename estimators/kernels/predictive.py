@@ -2,30 +2,12 @@
 
 import numpy as np
 
-from estimators.kernels.linear import copy, copy_row, fill, product
+from estimators.kernels.linear import copy_row, fill, product
 from estimators.kernels.measurement import observation_for, observe
 from estimators.kernels.propagation import propagate, scratch_for
 from estimators.kernels.states import motion_of
-from estimators.kernels.types import (
-    NOISE_INPUTS,
-    SHIFT,
-    Model,
-    Noise,
-    Timeline,
-    block,
-    column,
-    forcing_at,
-)
-from spacecraft.algebra import (
-    add,
-    dot,
-    matrix_of,
-    put_vector,
-    scale,
-    symmetric_inverse,
-    times,
-    vector_at,
-)
+from estimators.kernels.types import NOISE_INPUTS, SHIFT, Model, Noise, Timeline, block, column, forcing_at
+from spacecraft.algebra import add, dot, matrix_of, put_vector, scale, symmetric_inverse, times, vector_at
 from spacecraft.arrays import Flags, Floats
 from spacecraft.compiler import compiled
 

@@ -45,7 +45,6 @@ from spacecraft.algebra import (
     matrix_of,
     norm,
     scale,
-    subtract,
     times,
     turn_between,
     turned,
@@ -143,7 +142,7 @@ def _with_torque(forcing: Forcing, torque: Vec) -> Forcing:
 @compiled
 def _steps_needed(motion: Motion, wheel: Vec, duration: float) -> int:
     j = motion.body.inverse_inertia
-    least, middle = max(j[0][0], j[1][1], j[2][2]), max(min(j[0][0], j[1][1]), min(max(j[0][0], j[1][1]), j[2][2]))
+    least, middle = (max(j[0][0], j[1][1], j[2][2]), max(min(j[0][0], j[1][1]), min(max(j[0][0], j[1][1]), j[2][2])))
     turn = (norm(motion.rate) + norm(wheel) * math.sqrt(least * middle)) * abs(duration)
     return int(turn / LARGEST_TURN) + 1 if turn < MOST_STEPS * LARGEST_TURN else 1
 

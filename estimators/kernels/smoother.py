@@ -14,7 +14,6 @@ import numpy as np
 from estimators.kernels.linear import (
     add_transposed_product,
     cholesky,
-    copy,
     copy_row,
     fill,
     product,
@@ -22,15 +21,7 @@ from estimators.kernels.linear import (
     solve_lower,
     solve_upper,
 )
-from estimators.kernels.measurement import (
-    Observation,
-    discount,
-    innovate,
-    observation_for,
-    observe,
-    surprise,
-    update,
-)
+from estimators.kernels.measurement import Observation, discount, innovate, observation_for, observe, surprise, update
 from estimators.kernels.propagation import (
     drift_variance,
     persistence,
@@ -83,7 +74,9 @@ def filter_errors(
             copy_row(states[k - 1], state)
             propagate(model, timeline, k - 1, k, state, sensitivity, scratch)
             scale_noise_inputs(noise, duration, sensitivity)
-            predict_covariance(model.decay, noise.diffusion, duration, sensitivity, covariances[k - 1], moved, covariance)
+            predict_covariance(
+                model.decay, noise.diffusion, duration, sensitivity, covariances[k - 1], moved, covariance
+            )
             for i in range(6):
                 error[i] = row_dot(sensitivity, i, errors, k - 1, size)
             for i in range(6, size):
@@ -103,7 +96,13 @@ def filter_errors(
 
 @compiled
 def _review(
-    model: Model, noise: Noise, sensor: int, observation: Observation, covariance: Floats, used: bool, evidence: Evidence
+    model: Model,
+    noise: Noise,
+    sensor: int,
+    observation: Observation,
+    covariance: Floats,
+    used: bool,
+    evidence: Evidence,
 ) -> bool:
     """Whether an observation is an outlier, by its residual against a solution without it."""
     # A sample that alone fixes an axis has no residual there; the 1.001 keeps its variance above zero.

@@ -1,13 +1,11 @@
 """The two formulations of the state, and how each one's error relates to attitude and body momentum."""
 
-import math
 from typing import NamedTuple
 
 from estimators.kernels.spin import Spin, spin_attitude, spin_state
 from estimators.kernels.types import RATE_FORM, SHIFT, SPIN_FORM, Model, Timeline, axis, block, forcing_at
 from spacecraft.algebra import (
     ZERO,
-    Mat,
     Quat,
     Vec,
     add,
@@ -18,7 +16,6 @@ from spacecraft.algebra import (
     put_vector,
     quaternion_of,
     rotate,
-    scale,
     subtract,
     symmetric_inverse,
     times,
@@ -52,7 +49,7 @@ def _body(model: Model, state: Floats) -> Body:
     x, y, z = matrix_of(model.inertia)
     for which in range(len(model.inertia_changes)):
         change, amount = matrix_of(model.inertia_changes[which]), state[model.inertia_at + which + SHIFT]
-        x, y, z = add_scaled(x, amount, change[0]), add_scaled(y, amount, change[1]), add_scaled(z, amount, change[2])
+        x, y, z = (add_scaled(x, amount, change[0]), add_scaled(y, amount, change[1]), add_scaled(z, amount, change[2]))
     return Body((x, y, z), symmetric_inverse((x, y, z)), block(state, model.dipole_at))
 
 

@@ -47,7 +47,13 @@ class Magnetometer:
 
     def keys(self) -> Keys:
         columns = ["bx", "by", "bz"]
-        return {"kind": "magnetometer", "columns": columns, "unit": "nT", "noise": self.noise_nt, "mounting_sigma_deg": 0}
+        return {
+            "kind": "magnetometer",
+            "columns": columns,
+            "unit": "nT",
+            "noise": self.noise_nt,
+            "mounting_sigma_deg": 0,
+        }
 
     def read(self, truth: Truth, rng: np.random.Generator) -> tuple[Times, Floats]:
         rows, error = _every(truth, self.interval_s), rng.normal(0, self.scale_error, (3, 3))
@@ -84,7 +90,7 @@ class SlitSunSensor:
     def read(self, truth: Truth, rng: np.random.Generator) -> tuple[Times, Floats]:
         sun = Rotation.from_euler("z", -self.azimuth_deg, degrees=True).apply(_sunlight(truth, _every(truth, 0)))
         rows = np.flatnonzero((sun[:-1, 1] > 0) & (sun[1:, 1] <= 0) & (sun[1:, 0] > 0))
-        sun, rate = sun[rows], Rotation.from_euler("z", -self.azimuth_deg, degrees=True).apply(truth.rate[rows])
+        sun, rate = (sun[rows], Rotation.from_euler("z", -self.azimuth_deg, degrees=True).apply(truth.rate[rows]))
         change = Rotation.from_euler("z", -self.azimuth_deg, degrees=True).apply(truth.rate[rows + 1]) - rate
         step, delay = (truth.time[1] - truth.time[0]) / SECOND, np.zeros((len(rows), 1))
         for _ in range(5):

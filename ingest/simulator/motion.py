@@ -19,15 +19,7 @@ from spacecraft.algebra import (
 )
 from spacecraft.arrays import SECOND, Floats, Quaternions, Times, Vectors
 from spacecraft.compiler import compiled
-from spacecraft.dynamics import (
-    EARTH_GM,
-    Body,
-    between,
-    body_momentum,
-    body_rate,
-    forcing_of,
-    rigid_body_step,
-)
+from spacecraft.dynamics import EARTH_GM, Body, between, body_momentum, body_rate, forcing_of, rigid_body_step
 from spacecraft.sun import EARTH_RADIUS
 from spacecraft.timescales import DAY, to_utc
 
@@ -69,10 +61,12 @@ def markov(rng: np.random.Generator, time: Times, sigma: float, correlation_seco
 
 
 @compiled
-def integrate(inertia: Floats, dipole: Floats, seconds: Floats, forcing: Floats, attitude: Floats, rate: Floats) -> None:
+def integrate(
+    inertia: Floats, dipole: Floats, seconds: Floats, forcing: Floats, attitude: Floats, rate: Floats
+) -> None:
     """Fill in attitude and rate from their first rows. A row of `forcing` is a `Forcing`'s four vectors."""
     body = Body(matrix_of(inertia), symmetric_inverse(matrix_of(inertia)), vector_at(dipole, 0))
-    q, momentum = quaternion_of(attitude[0]), body_momentum(body, vector_at(rate[0], 0), vector_at(forcing[0], 6))
+    q, momentum = (quaternion_of(attitude[0]), body_momentum(body, vector_at(rate[0], 0), vector_at(forcing[0], 6)))
     for k in range(1, len(seconds)):
         start, end = forcing_of(forcing[k - 1]), forcing_of(forcing[k])
         duration = seconds[k] - seconds[k - 1]

@@ -93,7 +93,11 @@ def _fly(scenario: Scenario, start: int, tle: str, rng: np.random.Generator) -> 
     attitude[0] = first.as_quat()
 
     wheel, (begins, ends, thrust) = np.tile(scenario.wheel_nms, (len(time), 1)), scenario.burn
-    torque = markov(rng, time, scenario.disturbance_nm, 1500.0) + np.outer((seconds >= begins) & (seconds < ends), thrust)
+    torque = markov(rng, time, scenario.disturbance_nm, 1500.0) + np.outer(
+        (seconds >= begins) & (seconds < ends), thrust
+    )
     forcing = np.hstack([position, field_gcrf(time, position), wheel, torque])
-    integrate(np.array(scenario.inertia, float), rng.normal(0, scenario.dipole_am2, 3), seconds, forcing, attitude, rate)
+    integrate(
+        np.array(scenario.inertia, float), rng.normal(0, scenario.dipole_am2, 3), seconds, forcing, attitude, rate
+    )
     return Truth(time, attitude, rate, wheel, position, velocity)

@@ -1,0 +1,115 @@
+"""The first two steps: take files in, and find the passes that they touch."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ingest.passes import Span, stretches, windows
+from ingest.reading import read_content, sensors_in
+from pipeline.job import FileOutcome, Job
+from pipeline.wording import describe_dropped, explain
+from spacecraft import Mission, ReadError
+from spacecraft.text import read_bytes
+from storage import deliveries
+from storage.deliveries import Delivery, StoredFile
+from storage.passes import pass_spans
+from storage.workspace import Workspace, archive
+
+_READING_KEYS = {
+    *("kind", "xtce", "time", "time_format", "time_scale", "epoch", "columns", "unit"),
+    *("temperature", "conjugate", "slit_azimuth_deg"),
+}
+
+
+@dataclass(frozen=True)
+class Window:
+    """A pass to be solved."""
+
+    start: int
+    stop: int
+    file_ids: list[int]
+
+
+def digest_of(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def _reader_digest(name: str, mission: Mission) -> str:
+    sensors = sensors_in(name, mission)
+    keys = {key: sensor.model_dump(include=_READING_KEYS, exclude_defaults=True) for key, sensor in sensors.items()}
+    return digest_of(keys, mission.passes.gap_minutes)
+
+
+def ingest_file(job: Job, path: str) -> FileOutcome:
+    """Archive a file and store its measurements, unless that has been done. A bad file is recorded as such."""
+    mission, workspace = job.open()
+    name = Path(path).name.encode(errors="backslashreplace").decode()
+    delivery = Delivery(mission.spacecraft.name, name, None, None, _reader_digest(name, mission))
+    try:
+        content = read_bytes(Path(path))
+    except ReadError as error:
+        return _outcome(
+            deliveries.record_failure(workspace, delivery, str(error).encode(errors="backslashreplace").decode())
+        )
+    sha256, original_path = archive(workspace, content)
+    delivery = replace(delivery, sha256=sha256, original_path=original_path)
+    known = deliveries.find_file(workspace, delivery)
+    if known and known.status == "read" and known.reader_digest == delivery.reader_digest:
+        return FileOutcome(known.file_id, name, "unchanged", "")
+    return _outcome(_read(workspace, mission, delivery, content))
+
+
+def _read(workspace: Workspace, mission: Mission, delivery: Delivery, content: bytes) -> StoredFile:
+    try:
+        reading = read_content(content, delivery.name, mission)
+    except Exception as error:  # Whatever one file does to a reader, the others go on.
+        return deliveries.record_failure(workspace, delivery, explain(error, delivery.name))
+    spans = stretches(reading.telemetry, mission.passes)
+    return deliveries.record_reading(workspace, delivery, reading.telemetry, spans, reading.dropped)
+
+
+def _outcome(file: StoredFile) -> FileOutcome:
+    return FileOutcome(file.file_id, file.name, file.status, file.reason or describe_dropped(file.dropped))
+
+
+def plan_passes(job: Job, file_ids: Sequence[int]) -> list[Window]:
+    """The passes that these files touch, in order of time.
+
+    Their other files are read again from the archive if the mission file now describes them
+    differently, so that one pass never mixes two units or time scales.
+    """
+    mission, workspace = job.open()
+    tried: set[int] = set()
+    while True:
+        covered = [
+            row for row in deliveries.coverage(workspace, mission.spacecraft.name) if sensors_in(row[0].name, mission)
+        ]
+        fresh = [(start, stop) for file, start, stop in covered if file.file_id in file_ids]
+        # A stored pass that grows past the longest length is cut, and each piece of it must be solved.
+        fresh += [span for span in pass_spans(workspace, mission.spacecraft.name) if _touches(span, fresh)]
+        touched = [
+            span
+            for span in windows(((start, stop) for _, start, stop in covered), mission.passes)
+            if _touches(span, fresh)
+        ]
+        files = {
+            span: {file.file_id: file for file, start, stop in covered if _touches(span, [(start, stop)])}
+            for span in touched
+        }
+        stale = {
+            file_id: replace(file, reader_digest=_reader_digest(file.name, mission))
+            for own in files.values()
+            for file_id, file in own.items()
+            if file_id not in tried and file.reader_digest != _reader_digest(file.name, mission)
+        }
+        if not stale:
+            return [Window(*span, list(own)) for span, own in files.items() if own]
+        for file_id, file in stale.items():
+            _read(workspace, mission, file, read_bytes(workspace.folder / str(file.original_path)))
+            tried.add(file_id)
+
+
+def _touches(span: Span, others: Sequence[Span]) -> bool:
+    return any(start <= span[1] and stop >= span[0] for start, stop in others)

@@ -1,0 +1,96 @@
+"""What a command asks for and what came of it, as plain values that a flow can pass between tasks."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ingest.reading import sensors_in
+from spacecraft import Mission, MissionError, ReadError, UsageError, load_mission, load_orbit
+from storage import Workspace
+
+
+@dataclass(frozen=True)
+class Job:
+    files: list[str]
+    mission_file: str
+    workspace: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    """Overrides of the mission file, by dotted key."""
+
+    def open(self) -> tuple[Mission, Workspace]:
+        return load_mission(self.mission_file, self.settings), Workspace(self.workspace, create=True)
+
+
+@dataclass(frozen=True)
+class FileOutcome:
+    file_id: int
+    name: str
+    status: str
+    """"read", "unchanged" or "failed"."""
+    detail: str
+    """Why it failed, or what was dropped."""
+
+
+@dataclass(frozen=True)
+class PassOutcome:
+    pass_id: str
+    run_id: str
+    status: str
+    """"good", "suspect" or "failed"."""
+    estimator: str
+    is_new: bool
+    """False when the same inputs had been solved before."""
+    messages: list[str]
+    """Why it failed or is suspect, and any warnings."""
+    sigma_deg: float | None = None
+    report: str | None = None
+
+
+@dataclass(frozen=True)
+class Summary:
+    files: list[FileOutcome]
+    passes: list[PassOutcome]
+
+    @property
+    def failed(self) -> bool:
+        return any(file.status == "failed" for file in self.files) or any(run.status == "failed" for run in self.passes)
+
+
+def prepare(
+    paths: Iterable[Path | str], mission_file: Path | str, workspace: Path | str, settings: dict[str, Any]
+) -> Job:
+    """Check the mission and its orbit file before anything is stored, and find the files in folders."""
+    mission = load_mission(mission_file, settings)
+    if mission.orbit and mission.orbit_file is None:
+        raise MissionError(f"{mission_file}: Sunline cannot take the orbit from a sensor. Give orbit.file.")
+    try:
+        if mission.orbit_file:
+            load_orbit(mission.orbit_file)
+    except ReadError as error:
+        raise MissionError(f"{mission_file}: orbit.file: {error}") from error
+
+    found: list[Path] = []
+    for path in map(Path, paths):
+        found += _telemetry_in(path, mission, Path(workspace).resolve()) if path.is_dir() else [path]
+    files = dict.fromkeys(str(path.absolute()) for path in found)
+    return Job(list(files), str(Path(mission_file).absolute()), str(Path(workspace).absolute()), settings)
+
+
+def _telemetry_in(folder: Path, mission: Mission, workspace: Path) -> list[Path]:
+    """The files below a folder that some sensor names, but for hidden ones and Sunline's own."""
+    own = {path.resolve() for path in (mission.path, mission.orbit_file) if path}
+    found = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.is_file()
+        and sensors_in(path.name, mission)
+        and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
+        and path.resolve() not in own
+        and (workspace not in path.resolve().parents or folder.resolve().is_relative_to(workspace))
+    ]
+    if not found:
+        raise UsageError(
+            f"{folder}: no file in it matches a sensor's files. Check sensors.NAME.files in {mission.path}."
+        )
+    return found

@@ -1,0 +1,104 @@
+"""Write rows as an aligned table, CSV, JSON or Parquet."""
+
+import contextlib
+import csv
+import datetime
+import decimal
+import io
+import json
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO, TextIO
+
+Rows = Iterable[Sequence[Any]]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def printable(text: str) -> str:
+    """Control characters written out, so that a name from a file cannot steer the terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
+
+
+def _plain(value: Any) -> Any:
+    """The same value from every database."""
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ", "microseconds")
+    if isinstance(value, decimal.Decimal):
+        return float(value)
+    if isinstance(value, bool):
+        return int(value)
+    return value.hex() if isinstance(value, bytes) else value
+
+
+def write_table(names: Sequence[str], rows: Rows, out: TextIO) -> None:
+    values = [[_plain(value) for value in row] for row in rows]
+    numeric = [any(isinstance(row[at], int | float) for row in values) for at in range(len(names))]
+    cells = [[_cell(value) for value in row] for row in [names, *values]]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    for row in cells:
+        padded = (
+            cell.rjust(width) if right else cell.ljust(width)
+            for cell, width, right in zip(row, widths, numeric, strict=True)
+        )
+        out.write("  ".join(padded).rstrip() + "\n")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    return "" if value is None else printable(str(value)).replace("\n", "\\n")
+
+
+def write_csv(names: Sequence[str], rows: Rows, out: TextIO) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def safe(value: Any) -> Any:
+        return "'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else _plain(value)
+
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(map(safe, names))
+    writer.writerows(map(safe, row) for row in rows)
+
+
+def write_json(names: Sequence[str], rows: Rows, out: TextIO) -> None:
+    """An array with an object for each row. JSON has no infinity, which becomes null."""
+    keys, separator = _distinct(names), "\n"
+    out.write("[")
+    for row in rows:
+        values = (None if isinstance(value, float) and not math.isfinite(value) else _plain(value) for value in row)
+        out.write(separator + json.dumps(dict(zip(keys, values, strict=True)), default=str))
+        separator = ",\n"
+    out.write("\n]\n")
+
+
+def write_parquet(names: Sequence[str], rows: Rows, out: BinaryIO) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    arrays = []
+    for name, values in zip(names, list(zip(*rows, strict=True)) or [()] * len(names), strict=True):
+        try:
+            array = pa.array(values)
+        except pa.ArrowException:  # SQLite lets one column hold both text and numbers.
+            array = pa.array([None if value is None else str(value) for value in values])
+        if name.endswith("_utc"):
+            with contextlib.suppress(pa.ArrowException):
+                array = array.cast(pa.timestamp("us")) if pa.types.is_string(array.type) else array
+        arrays.append(array)
+    buffer = io.BytesIO()
+    pq.write_table(pa.table(arrays, _distinct(names)), buffer, compression="zstd")
+    out.write(buffer.getvalue())
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """A join can give two columns one name, and a keyed format would lose one."""
+    return [f"{name}:{count}" if (count := names[:at].count(name)) else name for at, name in enumerate(names)]
+
+
+def shortest(path: Path | str) -> str:
+    """A path from the working folder, if it lies below it."""
+    path = Path(path).absolute()
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

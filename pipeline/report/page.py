@@ -1,0 +1,129 @@
+"""Fill the report's template from a stored run."""
+
+import importlib.metadata
+import json
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from pipeline.report import figures
+from pipeline.wording import describe_dropped
+from spacecraft.rotations import is_spinning
+from storage.runs import Row, StoredRun
+from storage.workspace import Workspace, write_atomically
+
+MOST_SPANS_LISTED = 5
+
+
+def keep_report(workspace: Workspace, stored: StoredRun) -> Path:
+    """The run's report in the workspace, written if it is missing. All of them share one copy of plotly.js."""
+    path = workspace.folder / "reports" / f"{stored.run['run_id']}.html"
+    script = path.with_name(f"plotly-{importlib.metadata.version('plotly')}.min.js")
+    if not script.exists():
+        write_atomically(script, _plotly().encode())
+    if not path.exists():
+        write_atomically(path, _render(stored, script_file=script.name).encode())
+    return path
+
+
+def export_report(stored: StoredRun, path: Path) -> Path:
+    """The report with plotly.js inside it."""
+    write_atomically(path, _render(stored, script=_plotly()).encode())
+    return path
+
+
+def _plotly() -> str:
+    from plotly.offline import get_plotlyjs
+
+    return str(get_plotlyjs())
+
+
+def _render(stored: StoredRun, **script: str) -> str:
+    history, residuals = stored.table("history"), stored.table("residuals")
+    suspect = [event for event in stored.events if event["kind"] == "suspect"]
+    shaded = [_span(event) for event in suspect]
+    caption, attitude = figures.attitude(history, shaded, spinning=is_spinning(history[["wx", "wy", "wz"]].to_numpy()))
+    strengths = stored.table("field_strength").groupby("sensor") if stored.calibrations else None
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pipeline.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters |= {"figure": _figure, "dropped": lambda text: describe_dropped(json.loads(text or "{}"))}
+    return environment.get_template("pass.html").render(
+        script,
+        run=stored.run,
+        span=_span(stored.run),
+        files=stored.files,
+        notes=_notes(stored.events),
+        learned=json.loads(stored.run["learned"]),
+        modes=history["mode"].value_counts(normalize=True).to_dict(),
+        attitude_caption=caption,
+        attitude=attitude,
+        rates=figures.rates(history, shaded),
+        uncertainty=figures.uncertainty(history, shaded),
+        torque=figures.torque(history, shaded) if "torque_nm.x" in history else None,
+        sensors=[
+            {
+                "name": name,
+                "plot": figures.residuals(table, shaded),
+                "statistics": [_in_shown_unit(row) for row in stored.residual_stats if row["sensor"] == name],
+            }
+            for name, table in residuals.groupby("sensor")
+        ],
+        calibrations=[
+            _calibration(row) | {"plot": figures.calibration(strengths.get_group(row["sensor"]))}
+            for row in stored.calibrations
+            if strengths is not None
+        ],
+    )
+
+
+def _span(row: Row) -> tuple[float, float]:
+    start, stop = figures.milliseconds([row["start_utc"], row["stop_utc"]]).tolist()
+    return start, stop
+
+
+def _figure(value: float | None, digits: int = 3) -> str:
+    """So many significant digits, without an exponent where a plain number is short."""
+    if value is None:
+        return "none"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def _notes(events: list[Row]) -> list[dict[str, Any]]:
+    """Each message once, with the first few of its spans."""
+    spans: dict[tuple[str, str], list[str]] = {}
+    for event in events:
+        spans.setdefault((event["kind"], event["message"]), []).append(
+            f"{event['start_utc']:%H:%M:%S} to {event['stop_utc']:%H:%M:%S}"
+        )
+    return [
+        {
+            "kind": kind,
+            "message": message,
+            "spans": own[:MOST_SPANS_LISTED],
+            "more": max(len(own) - MOST_SPANS_LISTED, 0),
+        }
+        for (kind, message), own in spans.items()
+    ]
+
+
+def _in_shown_unit(row: Row) -> dict[str, Any]:
+    unit, factor = figures.shown_unit(row["unit"])
+    return (
+        dict(row)
+        | {"unit": unit}
+        | {name: row[name] and factor * row[name] for name in ("mean", "std", "mean_abs", "abs_p68")}
+    )
+
+
+def _calibration(row: Row) -> dict[str, Any]:
+    parameters = json.loads(row["parameters"])
+    matrix, errors = np.array(parameters["matrix"]), np.sqrt(np.diag(parameters["covariance"]))
+    names = [*(f"bias {axis} (nT)" for axis in "xyz"), "scale x", "scale y", "scale z", "skew xy", "skew xz", "skew yz"]
+    values = [*parameters["bias"], *np.diag(matrix), *matrix[np.triu_indices(3, 1)]]
+    return dict(row) | {"parameters": list(zip(names, values, errors, strict=True))}

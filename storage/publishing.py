@@ -1,0 +1,191 @@
+"""Store a run: its files first, then everything that SQL sees of it in one transaction."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import sqlalchemy as sa
+
+from spacecraft.arrays import Floats, Times, Vectors
+from spacecraft.field import FIELD_MODEL
+from spacecraft.mission import Mission
+from spacecraft.results import Estimate, MagnetometerCalibration, Residuals
+from storage import columns, schema
+from storage.deliveries import StoredFile, now
+from storage.passes import ensure_pass, make_current
+from storage.workspace import Workspace, transaction
+
+_ROWS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """Everything that a run was made from."""
+
+    pass_id: str
+    start: int
+    stop: int
+    fingerprint: str
+    """A digest of the measurements, the mission description and the orbit."""
+    mission: Mission
+    files: Sequence[StoredFile]
+    dropped: Mapping[str, Mapping[str, int]]
+    """Samples that more than one file held, by sensor and reason."""
+    orbit: str | None
+    orbit_path: str | None
+    software_version: str
+
+    @property
+    def run_id(self) -> str:
+        return f"{self.pass_id}-{self.fingerprint[:8]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    estimate: Estimate
+    roll_pitch_yaw: Vectors | None
+    calibrations: Mapping[str, MagnetometerCalibration]
+    strengths: Mapping[str, tuple[Times, Floats]]
+    """For each magnetometer, rows of the raw, the calibrated and IGRF's field strength."""
+
+
+def reuse_run(workspace: Workspace, fingerprint: str) -> str | None:
+    """The run that was already made from these very inputs, if any; it is current afterwards."""
+    runs = schema.runs
+    made = sa.select(runs.c.run_id, runs.c.is_current).where(
+        runs.c.fingerprint == fingerprint, runs.c.status != "failed"
+    )
+    with transaction(workspace) as connection:
+        found = connection.execute(made.order_by(runs.c.run_number.desc())).first()
+    if found and not found.is_current:
+        with transaction(workspace, writes=True) as connection:
+            make_current(connection, found.run_id)
+    return found and found.run_id
+
+
+def publish_failure(workspace: Workspace, provenance: Provenance, reason: str) -> None:
+    """Record why a pass has no new solution. Its current run, if it has one, stays current."""
+    outcome = {"estimator": provenance.mission.estimator.name, "status": "failed", "reason": reason}
+    with transaction(workspace, writes=True) as connection:
+        _insert_run(connection, provenance, outcome | {"samples": 0, "suspect_samples": 0, "learned": "{}"})
+
+
+def publish(workspace: Workspace, provenance: Provenance, products: Products) -> None:
+    estimate, run_id = products.estimate, provenance.run_id
+    history, folder = columns.history_table(estimate.history, products.roll_pitch_yaw), f"runs/{run_id}"
+    columns.write_table(workspace.folder / folder / "history.parquet", history)
+    columns.write_table(workspace.folder / folder / "residuals.parquet", columns.residuals_table(estimate.residuals))
+    if products.strengths:
+        columns.write_table(
+            workspace.folder / folder / "field_strength.parquet", columns.strengths_table(products.strengths)
+        )
+
+    outcome = {
+        "estimator": estimate.estimator,
+        "status": "suspect" if estimate.history.suspect.any() else "good",
+        "reason": estimate.choice,
+        "samples": len(history),
+        "suspect_samples": int(estimate.history.suspect.sum()),
+        "sigma_deg": float(np.degrees(np.sqrt(np.mean(np.sum(estimate.history.sigma**2, axis=1))))),
+        "learned": json.dumps(estimate.learned),
+        "folder": folder,
+    }
+    with transaction(workspace, writes=True) as connection:
+        if (number := _insert_run(connection, provenance, outcome)) is not None:
+            _insert_samples(connection, number, history)
+            for sensor, calibration in products.calibrations.items():
+                _insert_calibration(connection, provenance, sensor, calibration)
+            for sensor, residuals in estimate.residuals.items():
+                rows = [{"run_id": run_id, "sensor": sensor} | row for row in _statistics(residuals)]
+                connection.execute(schema.residual_stats.insert(), rows)
+            for index, event in enumerate(estimate.events, 1):
+                row = {"run_id": run_id, "number": index, "kind": event.kind, "message": event.message}
+                connection.execute(schema.events.insert().values(row | columns.span_columns(event.start, event.stop)))
+        make_current(connection, run_id)
+
+
+def _insert_run(connection: sa.Connection, provenance: Provenance, outcome: Mapping[str, object]) -> int | None:
+    """The run's number; None if another process has stored it meanwhile. A failed attempt gives way."""
+    runs, run_id, mission = schema.runs, provenance.run_id, provenance.mission
+    earlier = connection.execute(sa.select(runs).where(runs.c.run_id == run_id)).first()
+    if earlier and (earlier.status != "failed" or earlier.reason == outcome["reason"]):
+        return None
+    for table in (schema.run_files, runs):
+        connection.execute(table.delete().where(table.c.run_id == run_id))
+    ensure_pass(connection, provenance.pass_id, mission.spacecraft.name, provenance.start, provenance.stop)
+    number = (connection.scalar(sa.select(sa.func.max(runs.c.run_number))) or 0) + 1
+    values = {
+        name: getattr(provenance, name)
+        for name in ("pass_id", "fingerprint", "orbit", "orbit_path", "software_version")
+    }
+    connection.execute(
+        runs.insert().values(
+            run_id=run_id,
+            run_number=number,
+            is_current=False,
+            created_utc=now(),
+            field_model=FIELD_MODEL,
+            mission=mission.model_dump_json(exclude_none=True),
+            settings=mission.estimator.model_dump_json(),
+            dropped=json.dumps(provenance.dropped),
+            **values | columns.span_columns(provenance.start, provenance.stop) | dict(outcome),
+        )
+    )
+    rows = [
+        {"run_id": run_id, "file_id": file.file_id, "measurements_path": file.measurements_path}
+        for file in provenance.files
+    ]
+    connection.execute(schema.run_files.insert(), rows)
+    return number
+
+
+def _insert_samples(connection: sa.Connection, run_number: int, history: pa.Table) -> None:
+    """Straight through the driver: SQLAlchemy's handling of each value would take most of the time."""
+    names = schema.attitude_samples.columns.keys()
+    table = history.append_column("run_number", pa.repeat(run_number, len(history))).select(names)
+    table = table.set_column(names.index("time_utc"), "time_utc", pc.cast(table["time_utc"], pa.string()))
+    marks = ", ".join(["?" if connection.dialect.paramstyle == "qmark" else "%s"] * len(names))
+    statement = f"INSERT INTO {schema.attitude_samples.name} ({', '.join(names)}) VALUES ({marks})"
+    for batch in table.to_batches(_ROWS_AT_ONCE):
+        connection.exec_driver_sql(statement, list(zip(*(column.to_pylist() for column in batch.columns), strict=True)))
+
+
+def _insert_calibration(
+    connection: sa.Connection, provenance: Provenance, sensor: str, calibration: MagnetometerCalibration
+) -> None:
+    table, spacecraft = schema.calibrations, provenance.mission.spacecraft.name
+    parameters = json.dumps(asdict(calibration), default=np.ndarray.tolist)
+    key = hashlib.sha256(json.dumps([spacecraft, sensor, parameters]).encode()).hexdigest()[:16]
+    if connection.scalar(sa.select(table.c.calibration_id).where(table.c.calibration_id == key)) is None:
+        connection.execute(
+            table.insert().values(
+                calibration_id=key,
+                spacecraft=spacecraft,
+                sensor=sensor,
+                terms=", ".join(calibration.terms) or "none",
+                rms_before_nt=calibration.rms_before,
+                rms_after_nt=calibration.rms_after,
+                parameters=parameters,
+                **{f"bias_{axis}_nt": float(bias) for axis, bias in zip("xyz", calibration.bias, strict=True)},
+                **columns.span_columns(calibration.start, calibration.stop),
+            )
+        )
+    connection.execute(schema.run_calibrations.insert().values(run_id=provenance.run_id, calibration_id=key))
+
+
+def _statistics(residuals: Residuals) -> list[dict[str, Any]]:
+    """Of the accepted samples, on each body axis."""
+    counts = {"unit": residuals.unit, "samples": len(residuals.time), "rejected": int(residuals.rejected.sum())}
+    rows = [counts | {"axis": axis} for axis in "xyz"]
+    kept, sigma = residuals.values[~residuals.rejected], residuals.sigma[~residuals.rejected]
+    if len(kept):
+        for row, values, scale in zip(rows, kept.T, sigma.T, strict=True):
+            row["mean"], row["std"] = (float(values.mean()), float(values.std(ddof=1)) if len(values) > 1 else None)
+            row["mean_abs"], row["abs_p68"] = (float(np.abs(values).mean()), float(np.quantile(np.abs(values), 0.68)))
+            row["normalised_rms"] = float(np.sqrt(np.mean((values / scale) ** 2)))
+    return rows

@@ -1,0 +1,73 @@
+"""Read a stored run back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import sqlalchemy as sa
+
+from spacecraft.errors import UsageError, suggest
+from storage import columns
+from storage.schema import all_passes, calibrations, events, files, residual_stats, run_calibrations, run_files, runs
+from storage.workspace import Workspace, transaction
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRun:
+    """The run's rows of the catalogue. Its Parquet files are read on request."""
+
+    run: Row
+    """With the pass's `spacecraft`."""
+    files: list[Row]
+    calibrations: list[Row]
+    residual_stats: list[Row]
+    events: list[Row]
+    folder: Path
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of "history", "residuals" and, where there is a magnetometer, "field_strength"."""
+        return columns.read_table(self.folder / f"{name}.parquet").to_pandas()
+
+
+def load_run(workspace: Workspace, run_id: str) -> StoredRun:
+    with transaction(workspace) as connection:
+
+        def rows(statement: sa.Select[Any], owner: sa.Table, *order: sa.Column[Any]) -> list[Row]:
+            return [
+                dict(row)
+                for row in connection.execute(statement.where(owner.c.run_id == run_id).order_by(*order)).mappings()
+            ]
+
+        (run,) = rows(sa.select(runs, all_passes.c.spacecraft).join(all_passes), runs)
+        return StoredRun(
+            run,
+            rows(sa.select(files).join(run_files), run_files, files.c.file_id),
+            rows(sa.select(calibrations).join(run_calibrations), run_calibrations, calibrations.c.sensor),
+            rows(sa.select(residual_stats), residual_stats, residual_stats.c.sensor, residual_stats.c.axis),
+            rows(sa.select(events), events, events.c.number),
+            workspace.folder / (run["folder"] or ""),
+        )
+
+
+def find_run(workspace: Workspace, name: str) -> str:
+    """The current run of the pass of this name, or else the run of this name, if it has a history."""
+    with transaction(workspace) as connection:
+        named = sa.select(runs).where((runs.c.pass_id == name) | (runs.c.run_id == name))
+        found = connection.execute(named.order_by(runs.c.is_current.desc(), runs.c.run_number.desc())).first()
+        if found is None:
+            known = connection.scalars(sa.select(all_passes.c.pass_id).where(~all_passes.c.is_retired)).all()
+            hint = (
+                suggest(name, known[-200:])
+                if 0 < len(known) <= 200
+                else 'List them with sunline query "SELECT * FROM passes".'
+            )
+            raise UsageError(f'There is no pass "{name}". {hint}')
+    if found.status == "failed":
+        raise UsageError(f'"{name}" has no attitude history, because its run failed: {found.reason}')
+    if not found.is_current and found.run_id != name:
+        raise UsageError(f'Pass "{name}" has been replaced by another. For its last history, name run {found.run_id}.')
+    return str(found.run_id)

@@ -1,0 +1,142 @@
+"""The catalogue's tables as they are today. `migrations` builds them, and the views over them."""
+
+import sqlalchemy as sa
+
+REVISION = "0001"
+"""The newest migration."""
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+
+def _required(kind: type[sa.types.TypeEngine], names: str) -> list[sa.Column]:
+    return [sa.Column(name, kind, nullable=False) for name in names.split()]
+
+
+def _optional(kind: type[sa.types.TypeEngine], names: str) -> list[sa.Column]:
+    return [sa.Column(name, kind) for name in names.split()]
+
+
+def _span() -> list[sa.Column]:
+    return [*_required(sa.DateTime, "start_utc stop_utc"), *_required(sa.BigInteger, "start_tai_ns stop_tai_ns")]
+
+
+def _key_of_run() -> sa.Column:
+    return sa.Column("run_id", sa.ForeignKey("runs.run_id"), primary_key=True)
+
+
+files = sa.Table(
+    "files",
+    metadata,
+    sa.Column("file_id", sa.Integer, primary_key=True),
+    *_required(sa.Text, "spacecraft name status reader_digest"),
+    *_optional(sa.Text, "sha256 reason original_path measurements_path dropped"),
+    *_required(sa.DateTime, "received_utc"),
+    sa.UniqueConstraint("spacecraft", "name", "sha256"),
+)
+
+file_spans = sa.Table(
+    "file_spans",
+    metadata,
+    sa.Column("file_id", sa.ForeignKey("files.file_id"), primary_key=True),
+    sa.Column("start_tai_ns", sa.BigInteger, primary_key=True),
+    *_required(sa.BigInteger, "stop_tai_ns"),
+)
+
+all_passes = sa.Table(
+    "all_passes",
+    metadata,
+    sa.Column("pass_id", sa.Text, primary_key=True),
+    *_required(sa.Text, "spacecraft"),
+    *_span(),
+    *_required(sa.Boolean, "is_retired"),
+    sa.Index(None, "spacecraft", "start_tai_ns"),
+)
+
+runs = sa.Table(
+    "runs",
+    metadata,
+    sa.Column("run_id", sa.Text, primary_key=True),
+    sa.Column("run_number", sa.Integer, nullable=False, unique=True),
+    sa.Column("pass_id", sa.ForeignKey("all_passes.pass_id"), nullable=False, index=True),
+    *_required(sa.Text, "estimator status"),
+    *_required(sa.Boolean, "is_current"),
+    *_required(sa.Text, "reason"),
+    *_span(),
+    *_required(sa.Integer, "samples suspect_samples"),
+    *_optional(sa.Double, "sigma_deg"),
+    *_required(sa.DateTime, "created_utc"),
+    *_required(sa.Text, "software_version field_model mission settings learned dropped"),
+    *_optional(sa.Text, "orbit orbit_path folder"),
+    sa.Column("fingerprint", sa.Text, nullable=False, index=True),
+    sa.Index(
+        "one_current_run",
+        "pass_id",
+        unique=True,
+        sqlite_where=sa.text("is_current"),
+        postgresql_where=sa.text("is_current"),
+    ),
+)
+
+run_files = sa.Table(
+    "run_files",
+    metadata,
+    _key_of_run(),
+    sa.Column("file_id", sa.ForeignKey("files.file_id"), primary_key=True),
+    *_required(sa.Text, "measurements_path"),
+)
+
+attitude_samples = sa.Table(
+    "attitude_samples",
+    metadata,
+    sa.Column("run_number", sa.ForeignKey("runs.run_number"), primary_key=True),
+    sa.Column("tai_ns", sa.BigInteger, primary_key=True),
+    sa.Column("time_utc", sa.DateTime, nullable=False, index=True),
+    *_optional(sa.Double, "qx qy qz qw wx wy wz roll_deg pitch_deg yaw_deg sigma_x_deg sigma_y_deg sigma_z_deg"),
+    *_required(sa.Text, "mode quality"),
+    sqlite_with_rowid=False,
+)
+
+calibrations = sa.Table(
+    "calibrations",
+    metadata,
+    sa.Column("calibration_id", sa.Text, primary_key=True),
+    *_required(sa.Text, "spacecraft sensor terms"),
+    *_span(),
+    *_required(sa.Double, "bias_x_nt bias_y_nt bias_z_nt rms_before_nt rms_after_nt"),
+    *_required(sa.Text, "parameters"),
+)
+
+run_calibrations = sa.Table(
+    "run_calibrations",
+    metadata,
+    _key_of_run(),
+    sa.Column("calibration_id", sa.ForeignKey("calibrations.calibration_id"), primary_key=True),
+)
+
+residual_stats = sa.Table(
+    "residual_stats",
+    metadata,
+    _key_of_run(),
+    sa.Column("sensor", sa.Text, primary_key=True),
+    sa.Column("axis", sa.Text, primary_key=True),
+    *_required(sa.Text, "unit"),
+    *_required(sa.Integer, "samples rejected"),
+    *_optional(sa.Double, "mean std mean_abs abs_p68 normalised_rms"),
+)
+
+events = sa.Table(
+    "events",
+    metadata,
+    _key_of_run(),
+    sa.Column("number", sa.Integer, primary_key=True),
+    *_required(sa.Text, "kind"),
+    *_span(),
+    *_required(sa.Text, "message"),
+)

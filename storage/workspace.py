@@ -1,0 +1,87 @@
+"""A workspace: one folder of originals, Parquet files and reports, and the catalogue that lists them."""
+
+import hashlib
+import os
+import uuid
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+import pandas as pd
+import sqlalchemy as sa
+
+from spacecraft.errors import UsageError, WorkspaceError
+from storage import database
+from storage.query import Result, select
+
+DATABASE_FILE = "sunline.db"
+
+
+class Workspace:
+    """Opens the workspace in a folder, migrating an older one. With `create`, makes it if need be.
+
+    The catalogue is SQLite in the folder, unless SUNLINE_DATABASE_URL names another database.
+    """
+
+    def __init__(self, folder: Path | str, *, create: bool = False) -> None:
+        self.folder = Path(folder).absolute()
+        elsewhere = os.environ.get("SUNLINE_DATABASE_URL")
+        if not create and not elsewhere and not (self.folder / DATABASE_FILE).is_file():
+            raise UsageError(f"{folder}: there is no workspace here. Check --workspace, or make one with sunline run.")
+        try:
+            if create:
+                self.folder.mkdir(parents=True, exist_ok=True)
+            url = (
+                sa.make_url(elsewhere)
+                if elsewhere
+                else sa.URL.create("sqlite", database=str(self.folder / DATABASE_FILE))
+            )
+            self._engine = database.connect(url)
+        except OSError as error:
+            raise WorkspaceError(f"{folder}: {error.strerror}. Choose a folder that can be written.") from error
+        except (sa.exc.ArgumentError, ValueError):
+            raise WorkspaceError(
+                "SUNLINE_DATABASE_URL is not a database URL. Write it as dialect://host/name."
+            ) from None
+        except ImportError as error:
+            raise WorkspaceError(f"SUNLINE_DATABASE_URL needs the driver {error.name}. Install it.") from error
+        database.migrate(self._engine)
+
+    def query(self, sql: str) -> pd.DataFrame:
+        """The result of one read-only SQL statement."""
+        with select(self._engine, sql) as (names, rows):
+            return pd.DataFrame(list(rows), columns=names)
+
+
+def transaction(workspace: Workspace, *, writes: bool = False) -> AbstractContextManager[sa.Connection]:
+    return database.transaction(workspace._engine, writes=writes)
+
+
+def stream(workspace: Workspace, sql: str) -> AbstractContextManager[Result]:
+    """The column names and rows of a read-only statement, without holding them all."""
+    return select(workspace._engine, sql)
+
+
+def archive(workspace: Workspace, content: bytes) -> tuple[str, str]:
+    """Keep a delivered file for good. Returns its SHA-256, and its path in the workspace."""
+    digest = hashlib.sha256(content).hexdigest()
+    path = f"originals/{digest[:2]}/{digest}"
+    if not (workspace.folder / path).exists():
+        write_atomically(workspace.folder / path, content)
+    return digest, path
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """The path holds what it held before, or all of the content on disk; never a part."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise WorkspaceError(f"{path}: {error.strerror}. Make room or mend its permissions, and run again.") from error
