@@ -11,9 +11,10 @@ from estimators.kernels.smoother import Evidence, Sweep, filter_errors, smooth_e
 from estimators.kernels.states import convert_all, correct_all
 from estimators.kernels.types import CORE, NOISE_INPUTS, RATE_FORM, SHIFT, SPIN_FORM
 from estimators.layout import Layout, Levels
+from estimators.observations import Channel
 from estimators.startup import Start
 from estimators.tuning import Tuner
-from spacecraft.arrays import Flags, Floats
+from spacecraft.arrays import Flags, Floats, Times
 from spacecraft.errors import EstimationError
 
 MOST_SWEEPS = 40
@@ -39,6 +40,9 @@ class Solution:
     converged: bool
     first_covariance: Floats
     """Of the whole error at the first epoch, in the formulation that was solved."""
+
+    def accepted(self, channel: Channel) -> Times:
+        return self.layout.observations.time[channel.epochs[~self.rejected[channel.rows]]]
 
     def residuals(self) -> tuple[Floats, Floats]:
         """Each observation's residual, and the covariance of its noise."""

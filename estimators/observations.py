@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from estimators.kernels.types import GYRO, QUATERNION, VECTOR, Timeline
-from spacecraft.arrays import SECOND, Floats, Integers, Times, Vectors
+from spacecraft.arrays import SECOND, Flags, Floats, Integers, Times, Vectors
 from spacecraft.errors import EstimationError, suggest
 from spacecraft.field import field_gcrf
 from spacecraft.frames import lvlh_to_gcrf, to_gcrf
@@ -17,6 +17,9 @@ from spacecraft.telemetry import Series, Telemetry
 
 LONGEST_STEP = 10 * SECOND
 """Longer gaps get extra epochs, so that orbit and field can be taken as linear within a step."""
+
+LAPSE_INTERVALS = 3.5
+"""A sensor is out of use once this many of its usual intervals pass between two samples."""
 
 _KINDS = {"magnetometer": VECTOR, "sun": VECTOR, "sun_slit": VECTOR, "quaternion": QUATERNION, "gyro": GYRO}
 
@@ -74,6 +77,15 @@ class Observations:
     @property
     def gyros(self) -> list[Channel]:
         return [channel for channel in self.channels if channel.kind == GYRO]
+
+
+def in_use(time: Times, samples: Times) -> Flags:
+    """Whether a sensor with these samples was in use at each time."""
+    if len(samples) < 2:
+        return np.isin(time, samples)
+    gaps, after = np.diff(samples), np.searchsorted(samples, time)
+    unbroken = np.concatenate([[False], gaps <= LAPSE_INTERVALS * np.median(gaps), [False]])
+    return unbroken[after] | np.isin(time, samples)
 
 
 def gather(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> Observations:

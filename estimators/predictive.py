@@ -82,6 +82,7 @@ class _Runner:
             rejected = smoothed.rejected[channel.rows]
             self.skipped[channel.rows] = rejected & ~binary_opening(rejected, np.ones(4, bool))
         self.model, (self.noise, _) = self.layout.model(RATE_FORM), self.layout.noise(self.levels)
+        self.model.decay[:] = 0.0  # The model error is held over the horizon.
         self.timeline = observations.timeline
         self.freedom = np.array([channel.freedom for channel in observations.channels])[self.timeline.sensor]
 

@@ -6,14 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.kalman import Solution
-from estimators.observations import Channel
+from estimators.observations import Channel, in_use
 from estimators.verdict import Doubt
 from spacecraft.arrays import Flags, Times
 from spacecraft.results import Estimate, Event, History, Residuals
 from spacecraft.rotations import continuous, directions
-
-_LAPSE_INTERVALS = 3.5
-"""A sensor is out of use once this many of its usual intervals pass between two accepted samples."""
 
 
 def assemble(
@@ -29,7 +26,7 @@ def assemble(
     layout, observations = solution.layout, solution.layout.observations
     rows = observations.reported
     time, trajectory = observations.time[rows], solution.states[rows]
-    used = {channel.name: observations.time[channel.epochs[~solution.rejected[channel.rows]]] for channel in channels}
+    used = {channel.name: solution.accepted(channel) for channel in channels}
     suspect = np.zeros(len(rows), bool)
     events = []
     for doubt in doubts:
@@ -54,18 +51,10 @@ def _spans(time: Times, flags: Flags) -> list[tuple[int, int]]:
 
 def _modes(time: Times, used: Mapping[str, Times]) -> NDArray[np.str_]:
     names = sorted(used)
-    active = np.column_stack([_in_use(time, used[name]) for name in names])
+    active = np.column_stack([in_use(time, used[name]) for name in names])
     changes = np.append(True, np.any(active[1:] != active[:-1], axis=1))
     labels = ["+".join(name for name, on in zip(names, row, strict=True) if on) or "none" for row in active[changes]]
     return np.array(labels)[np.cumsum(changes) - 1]
-
-
-def _in_use(time: Times, samples: Times) -> Flags:
-    if len(samples) < 2:
-        return np.isin(time, samples)
-    gaps, after = np.diff(samples), np.searchsorted(samples, time)
-    unbroken = np.concatenate([[False], gaps <= _LAPSE_INTERVALS * np.median(gaps), [False]])
-    return unbroken[after] | np.isin(time, samples)
 
 
 def _residuals(solution: Solution, channels: Sequence[Channel]) -> dict[str, Residuals]:

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from estimators.kalman import Solution, chi_squares
 from estimators.layout import noise_name
-from estimators.observations import Channel
+from estimators.observations import Channel, in_use
 from spacecraft.arrays import Flags, Floats
 from spacecraft.robust import robust_sigma
 from spacecraft.rotations import turns_between
@@ -26,6 +26,10 @@ FIELD_MODEL_NOISE = 0.01
 LARGEST_STRENGTH_MISFIT = 0.1
 RIVAL_MARGIN = 25.0
 """In twice the log-likelihood. A different solution that comes this near cannot be ruled out."""
+LARGEST_WANDER = 5e-4
+"""rad/√s of turning that no torque explains: a degree in twenty minutes."""
+
+UNSETTLED = "The solution did not settle, so the model does not describe this motion."
 
 
 class Doubt(NamedTuple):
@@ -37,7 +41,13 @@ def doubts(solution: Solution, channels: Sequence[Channel], rivals: Sequence[Sol
     everywhere = np.ones(len(solution.states), bool)
     found = [Doubt(everywhere, reason) for channel in channels for reason in _faults(solution, channel)]
     if not solution.converged:
-        found.append(Doubt(everywhere, "The solution did not settle, so the model does not describe this motion."))
+        found.append(Doubt(everywhere, UNSETTLED))
+    if solution.levels["attitude_noise_rad_sqrt_s"] > LARGEST_WANDER:
+        reason = (
+            "With only one direction in view the attitude rests on the model of the motion, and that does not fit. "
+            "Check the orbit, the inertia and the signs of the sensors' axes, or look for an unreported manoeuvre."
+        )
+        found.append(Doubt(~_in_full_view(solution, channels), reason))
 
     sigma_deg = np.degrees(np.sqrt(np.linalg.eigvalsh(solution.covariance)[:, -1]))
     reason = f"The sensors do not fix the attitude about every axis to within {LARGEST_SIGMA_DEG:g}°."
@@ -53,6 +63,17 @@ def doubts(solution: Solution, channels: Sequence[Channel], rivals: Sequence[Sol
         reason = f'The readings of "{channel.name}" disagree with the solution: a sensor fault or an unreported torque.'
         found.append(Doubt(_disagreeing(solution, channel, chi_square[channel.rows]), reason))
     return [doubt for doubt in found if doubt.epochs.any()]
+
+
+def _in_full_view(solution: Solution, channels: Sequence[Channel]) -> Flags:
+    """The epochs with a quaternion in use, or both the field and the Sun."""
+    time = solution.layout.observations.time
+
+    def any_in_use(*kinds: str) -> Flags:
+        used = [in_use(time, solution.accepted(channel)) for channel in channels if channel.sensor.kind in kinds]
+        return np.sum(used, axis=0) + np.zeros(len(time)) > 0
+
+    return any_in_use("quaternion") | (any_in_use("magnetometer") & any_in_use("sun", "sun_slit"))
 
 
 def _faults(solution: Solution, channel: Channel) -> Iterator[str]:

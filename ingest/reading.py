@@ -22,6 +22,7 @@ _TOO_MANY = 0.5
 @dataclass(frozen=True, eq=False)
 class Reading:
     telemetry: Telemetry
+    """Empty for a file with no reading at all, such as a Sun sensor's in eclipse."""
     dropped: dict[str, dict[str, int]]
     """The rows left out, by sensor and then by reason."""
 
@@ -67,8 +68,6 @@ def read_content(content: bytes, name: str, mission: Mission) -> Reading:
             telemetry[key] = series
         if counts := reader.dropped + repeats:
             dropped[key] = dict(counts)
-    if not telemetry:
-        raise ReadError(f"{name}: no row holds a reading of {' or '.join(sensors)}. Check the export.")
     return Reading(telemetry, dropped)
 
 
@@ -107,6 +106,7 @@ class _SensorReader:
         raw = np.column_stack([cells.numbers(column) for column in text.values()])
         blank = np.any([cells.blank(column) for column in text.values()], axis=0)
         empty_row = np.all([cells.blank(column) for column in table.columns.values()], axis=0)
+        self.dropped["empty row"] += int(empty_row.sum())
         self.dropped["blank"] += int(np.sum(blank & ~empty_row))
 
         kept = ~blank

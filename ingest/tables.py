@@ -106,7 +106,7 @@ class _Delimited:
         body = "\n".join(self._lines[index + 1 :]).rstrip("\n")
         try:
             parsed = pyarrow.csv.read_csv(
-                io.BytesIO(f"{delimiter.join(keys)}\n{body}\n".encode()),
+                io.BytesIO("\n".join(filter(None, (delimiter.join(keys), body))).encode() + b"\n"),
                 pyarrow.csv.ReadOptions(use_threads=False),
                 pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=skip),
                 pyarrow.csv.ConvertOptions(

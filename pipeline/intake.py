@@ -71,7 +71,9 @@ def _read(workspace: Workspace, mission: Mission, delivery: Delivery, content: b
 
 
 def _outcome(file: StoredFile) -> FileOutcome:
-    return FileOutcome(file.file_id, file.name, file.status, file.reason or describe_dropped(file.dropped))
+    notes = [] if file.measurements_path else ["no readings"]
+    notes += [f"dropped {describe_dropped(file.dropped)}"] if file.dropped else []
+    return FileOutcome(file.file_id, file.name, file.status, file.reason or "; ".join(notes))
 
 
 def plan_passes(job: Job, file_ids: Sequence[int]) -> list[Window]:
@@ -86,18 +88,12 @@ def plan_passes(job: Job, file_ids: Sequence[int]) -> list[Window]:
         covered = [
             row for row in deliveries.coverage(workspace, mission.spacecraft.name) if sensors_in(row[0].name, mission)
         ]
-        fresh = [(start, stop) for file, start, stop in covered if file.file_id in file_ids]
-        # A stored pass that grows past the longest length is cut, and each piece of it must be solved.
-        fresh += [span for span in pass_spans(workspace, mission.spacecraft.name) if _touches(span, fresh)]
-        touched = [
-            span
-            for span in windows(((start, stop) for _, start, stop in covered), mission.passes)
-            if _touches(span, fresh)
-        ]
-        files = {
-            span: {file.file_id: file for file, start, stop in covered if _touches(span, [(start, stop)])}
-            for span in touched
-        }
+        touched = _touched(
+            windows(((start, stop) for _, start, stop in covered), mission.passes),
+            [(start, stop) for file, start, stop in covered if file.file_id in file_ids],
+            pass_spans(workspace, mission.spacecraft.name),
+        )
+        files = {span: {row[0].file_id: row[0] for row in covered if _touches(span, [row[1:]])} for span in touched}
         stale = {
             file_id: replace(file, reader_digest=_reader_digest(file.name, mission))
             for own in files.values()
@@ -109,6 +105,14 @@ def plan_passes(job: Job, file_ids: Sequence[int]) -> list[Window]:
         for file_id, file in stale.items():
             _read(workspace, mission, file, read_bytes(workspace.folder / str(file.original_path)))
             tried.add(file_id)
+
+
+def _touched(candidates: list[Span], fresh: list[Span], stored: list[Span]) -> list[Span]:
+    """The windows with fresh data; and, since a pass that outgrows its limit is cut, the rest of any stored pass."""
+    touched: list[Span] = []
+    while (wider := [span for span in candidates if _touches(span, fresh)]) != touched:
+        touched, fresh = wider, wider + [span for span in stored if _touches(span, wider)]
+    return touched
 
 
 def _touches(span: Span, others: Sequence[Span]) -> bool:

@@ -26,7 +26,7 @@ def run_steps(job: Job, steps: Steps) -> Summary:
         if file.status == "failed":
             log.error(file.detail)
         else:
-            log.info("%s: %s%s", file.name, file.status, file.detail and f"; dropped {file.detail}")
+            log.info("%s: %s%s", file.name, file.status, file.detail and f"; {file.detail}")
     passes = []
     for window in steps.plan(job, [file.file_id for file in files if file.status != "failed"]):
         log.info("Pass from %s to %s", format_utc(window.start), format_utc(window.stop))

@@ -75,15 +75,16 @@ def record_reading(
     dropped: Mapping[str, Mapping[str, int]],
 ) -> StoredFile:
     digest = delivery.sha256 or ""
-    path = f"measurements/{digest[:2]}/{digest}-{delivery.reader_digest[:16]}.parquet"
-    columns.write_table(workspace.folder / path, columns.measurements_table(telemetry))
+    path = f"measurements/{digest[:2]}/{digest}-{delivery.reader_digest[:16]}.parquet" if telemetry else None
+    if path:
+        columns.write_table(workspace.folder / path, columns.measurements_table(telemetry))
     with transaction(workspace, writes=True) as connection:
         stored = _record(
             connection, delivery, status="read", reason=None, measurements_path=path, dropped=json.dumps(dropped)
         )
         moved = connection.execute(file_spans.delete().where(file_spans.c.file_id == stored.file_id)).rowcount
-        rows = [{"file_id": stored.file_id, "start_tai_ns": start, "stop_tai_ns": stop} for start, stop in spans]
-        connection.execute(file_spans.insert(), rows)
+        for start, stop in spans:
+            connection.execute(file_spans.insert().values(file_id=stored.file_id, start_tai_ns=start, stop_tai_ns=stop))
         if moved:
             retire_uncovered(connection, delivery.spacecraft)
     return stored

@@ -12,10 +12,11 @@ from scipy.spatial.transform import Rotation
 from ingest.simulator.instruments import Instrument
 from ingest.simulator.motion import Truth, integrate, make_tle, markov
 from spacecraft.algebra import ZERO, Mat, Vec
-from spacecraft.arrays import SECOND
+from spacecraft.arrays import SECOND, Times, Vectors
 from spacecraft.field import field_gcrf
 from spacecraft.frames import lvlh_to_gcrf
 from spacecraft.orbit import parse_orbit
+from spacecraft.sun import in_eclipse, sun_direction
 from spacecraft.timescales import DAY, parse_time, to_utc
 
 
@@ -35,6 +36,8 @@ class Scenario:
     instruments: Mapping[str, Instrument]
     eccentricity: float = 0.001
     """The pass is centred on perigee."""
+    in_sunlight: bool = False
+    """Whether to draw the orbit again until none of the pass is in eclipse."""
     earth_pointing_deg: float | None = None
     """The 1σ of the first attitude about LVLH; None for any attitude at all."""
     wheel_nms: Vec = ZERO
@@ -56,10 +59,9 @@ def simulate(scenario: Scenario, folder: Path, seed: int) -> Simulation:
     """Write a mission file, a TLE and a CSV file for each instrument into a folder."""
     rng = np.random.default_rng(seed)
     start = parse_time("2020-01-01T00:00:00") + int(rng.integers(6 * 365 * DAY // SECOND)) * SECOND
-    middle = start + round(scenario.seconds / 2) * SECOND
-    node, perigee = rng.uniform(0, 2 * np.pi, 2)
-    tle = make_tle(middle, scenario.perigee_km, scenario.eccentricity, scenario.inclination_deg, (node, perigee, 0))
-    truth = _fly(scenario, start, tle, rng)
+    time = start + np.arange(round(scenario.seconds / scenario.step_s) + 1) * round(scenario.step_s * SECOND)
+    tle, position, velocity = _draw_orbit(scenario, time, rng)
+    truth = _fly(scenario, time, position, velocity, rng)
 
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "orbit.tle").write_text(tle)
@@ -80,10 +82,19 @@ def simulate(scenario: Scenario, folder: Path, seed: int) -> Simulation:
     return Simulation(folder / "mission.toml", tuple(folder / f"{name}.csv" for name in scenario.instruments), truth)
 
 
-def _fly(scenario: Scenario, start: int, tle: str, rng: np.random.Generator) -> Truth:
-    time = start + np.arange(round(scenario.seconds / scenario.step_s) + 1) * round(scenario.step_s * SECOND)
-    seconds = (time - start) / SECOND
-    position, velocity = parse_orbit(tle.encode(), "orbit.tle").covering(time[0], time[-1]).states(time)
+def _draw_orbit(scenario: Scenario, time: Times, rng: np.random.Generator) -> tuple[str, Vectors, Vectors]:
+    middle = int(time[0]) + round(scenario.seconds / 2) * SECOND
+    for _ in range(100):
+        node, perigee = rng.uniform(0, 2 * np.pi, 2)
+        tle = make_tle(middle, scenario.perigee_km, scenario.eccentricity, scenario.inclination_deg, (node, perigee, 0))
+        position, velocity = parse_orbit(tle.encode(), "orbit.tle").covering(time[0], time[-1]).states(time)
+        if not (scenario.in_sunlight and in_eclipse(position, sun_direction(time, position)).any()):
+            return tle, position, velocity
+    raise ValueError(f"{scenario.name}: no orbit stays in sunlight for the whole pass. Shorten it.")
+
+
+def _fly(scenario: Scenario, time: Times, position: Vectors, velocity: Vectors, rng: np.random.Generator) -> Truth:
+    seconds = (time - time[0]) / SECOND
     attitude, rate = np.zeros((len(time), 4)), np.zeros((len(time), 3))
     first, rate[0] = Rotation.from_quat(rng.normal(size=4)), scenario.rate
     if scenario.earth_pointing_deg is not None:

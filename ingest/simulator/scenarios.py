@@ -11,6 +11,7 @@ SPINNER = Scenario(
     perigee_km=900,
     eccentricity=0.6,
     inclination_deg=14,
+    in_sunlight=True,
     rate=(0.1238, 0, 2.0944),
     dipole_am2=0.3,
     instruments={

@@ -87,7 +87,7 @@ def _figure(table: pd.DataFrame, panels: dict[str, list[Trace]], shaded: Spans) 
             "domain": [top - 0.88 / len(panels), top],
             "zeroline": False,
             "automargin": True,
-            "exponentformat": "power",
+            "exponentformat": "none",
         }
         for trace in traces:
             if len(rows := thin(trace.values)):
@@ -123,10 +123,11 @@ def attitude(history: pd.DataFrame, shaded: Spans, *, spinning: bool) -> tuple[s
         x, y, z = turning.apply(directions(rate.mean(axis=0))).T
         ascension = np.unwrap(np.degrees(np.arctan2(y, x)) % 360, period=360)
         panels = {
-            "right ascension (deg)": [Trace(ascension)],
-            "declination (deg)": [Trace(np.degrees(np.arcsin(np.clip(z, -1, 1))))],
+            "RA (deg)": [Trace(ascension)],
+            "Dec (deg)": [Trace(np.degrees(np.arcsin(np.clip(z, -1, 1))))],
         }
-        return "The body's mean spin axis in GCRF. Nutation shows as a band.", _figure(history, panels, shaded)
+        caption = "Right ascension and declination of the body's mean spin axis. Nutation shows as a band."
+        return caption, _figure(history, panels, shaded)
     if history["roll_deg"].isna().all():
         panels = _each(history, {name: name for name in ("qx", "qy", "qz", "qw")})
         return "The quaternion from body axes to GCRF.", _figure(history, panels, shaded)
@@ -171,7 +172,7 @@ def calibration(table: pd.DataFrame) -> Figure:
             Trace(calibrated, _BLUE, "after", "dots"),
             Trace(igrf, _GREY, "IGRF"),
         ],
-        "before − IGRF (nT)": [Trace(raw - igrf, _ORANGE, "before", "dots")],
-        "after − IGRF (nT)": [Trace(calibrated - igrf, _BLUE, "after", "dots")],
+        "error before (nT)": [Trace(raw - igrf, _ORANGE, "before", "dots")],
+        "error after (nT)": [Trace(calibrated - igrf, _BLUE, "after", "dots")],
     }
     return _figure(table, panels, ())

@@ -66,7 +66,7 @@ class TleFile:
 
 
 def is_tle(text: str) -> bool:
-    return re.search(r"^\s*[12] +\w{1,5}\b.{40}", text, re.MULTILINE) is not None
+    return re.search(r"^\s*[12] +\w{1,6} .{40}", text, re.MULTILINE) is not None
 
 
 def parse_tles(text: str, name: str) -> TleFile:

@@ -1,0 +1,161 @@
+"""Whole passes against their truth, each started with no first attitude."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from ingest.simulator.instruments import GpsAttitude, Magnetometer, SunSensor, Tachometer
+from ingest.simulator.scenarios import GYROLESS, SPINNER, TUMBLER
+from spacecraft import EstimationError, Series
+from tests.support import CUBESAT, SHORT_SPINNER, fly, rms
+
+
+def assert_holds(flown, found, limit_deg):
+    error, sigma, suspect = flown.errors_deg(found.history)
+    assert rms(error) < limit_deg
+    assert rms(sigma) < 2 * limit_deg
+    assert np.mean(np.abs(error) < 3 * sigma) > 0.9
+    assert not suspect.any()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "estimator", "chosen", "limit_deg"),
+    [
+        (SHORT_SPINNER, "auto", "spinkf", 0.06),
+        (SHORT_SPINNER, "model-ekf", "model-ekf", 0.06),
+        (GYROLESS, "auto", "model-ekf", 0.5),
+        (GYROLESS, "spinkf", "spinkf", 0.5),
+        (GYROLESS, "predictive", "predictive", 0.9),
+        (TUMBLER, "auto", "model-ekf", 0.45),
+        (CUBESAT, "auto", "model-ekf", 0.2),
+        (CUBESAT, "spinkf", "spinkf", 0.5),
+    ],
+)
+def test_each_estimator_solves_a_pass_and_knows_its_error(scenario, estimator, chosen, limit_deg):
+    flown = fly(scenario, 1)
+    found = flown.solve(estimator)
+    assert found.estimator == chosen
+    assert chosen in found.choice
+    assert_holds(flown, found, limit_deg)
+    assert found.history.time.tolist() == sorted({time for series in flown.telemetry.values() for time in series.time})
+    assert np.all(np.sum(found.history.quaternion[1:] * found.history.quaternion[:-1], axis=1) > 0)
+
+
+def test_over_many_passes_the_errors_are_as_large_as_the_covariance_says():
+    ratios = []
+    for seed in range(30):
+        flown = fly(GYROLESS, seed)
+        error, sigma, _ = flown.errors_deg(flown.solve().history)
+        ratios.append(np.mean((error / sigma) ** 2))
+    assert 0.7 < np.mean(ratios) < 1.4
+
+
+@pytest.mark.parametrize("rate", [(2, 0, 0.1), (0, -2, 0.1), (0.1, 0, -2)])
+def test_spinkf_takes_any_spin_axis(rate):
+    inertia = np.diag(np.where(np.abs(rate) > 1, 22, 13)).tolist()
+    instruments = {"mag": Magnetometer(0.25, 100), "sun": SunSensor(1, 0.3)}
+    flown = fly(replace(SHORT_SPINNER, inertia=inertia, rate=rate, instruments=instruments), 1)
+    assert_holds(flown, flown.solve("spinkf"), 0.08)
+
+
+def test_a_magnetometer_alone_is_enough_for_a_tumbling_body():
+    flown = fly(CUBESAT, 2).only("mag")
+    assert_holds(flown, flown.solve(), 0.6)
+
+
+def test_what_calibration_leaves_uncertain_is_corrected_or_owned_up_to():
+    flown = fly(
+        replace(SPINNER, instruments=SPINNER.instruments | {"magnetometer": Magnetometer(0.5, 100, 400, 0.005)}), 1
+    )
+    assert_holds(flown, flown.solve(), 0.06)
+
+
+def test_a_wrong_inertia_is_corrected_within_its_sigma():
+    wrong = {"spacecraft.inertia": [[14, -1, -1], [-1, 12, 0], [-1, 0, 22]], "spacecraft.inertia_sigma": 0.15}
+    flown = fly(SHORT_SPINNER, 1, wrong)
+    assert_holds(flown, flown.solve(), 0.08)
+
+
+@pytest.mark.parametrize(("scenario", "estimator"), [(SHORT_SPINNER, "spinkf"), (CUBESAT, "model-ekf")])
+def test_the_forward_history_is_honest_and_worse_than_the_smoothed(scenario, estimator):
+    smoothed, flown = fly(scenario, 1).solve(estimator), fly(scenario, 1, {"smooth": False})
+    forward = flown.solve(estimator)
+    assert_holds(flown, forward, 0.3)
+    assert rms(flown.errors_deg(forward.history)[0]) > rms(flown.errors_deg(smoothed.history)[0])
+
+
+def test_noise_that_the_mission_file_leaves_out_is_learned():
+    flown = fly(CUBESAT, 1, {"sensors.mag.noise": None, "sensors.sun.noise_deg": None, "sensors.gyro.noise": None})
+    learned = flown.solve().learned
+    found = [learned[name] for name in ("mag.noise_nt", "sun.noise_rad", "gyro.noise_rad_s")]
+    assert found == pytest.approx([200, np.radians(1), 3e-4], rel=0.06)
+
+
+def test_model_ekf_carries_the_states_that_the_sensors_warrant():
+    flown = fly(CUBESAT, 1)
+    states, true_bias = (
+        flown.solve().history.states,
+        np.mean(flown.telemetry["gyro"].values - flown.truth.rate[::2], axis=0),
+    )
+    np.testing.assert_allclose(states["gyro.bias_rad_s"].mean(axis=0), true_bias, atol=5e-5)
+    assert set(states) == {"gyro.bias_rad_s", "torque_nm", "dipole_am2"}
+    assert set(flown.only("mag").solve().history.states) == {"dipole_am2"}
+    assert set(fly(GYROLESS, 1).solve().history.states) == {"gps.bias_rad", "torque_nm", "dipole_am2"}
+
+
+def test_the_predictive_filter_meets_the_covariance_constraint_and_finds_the_torque():
+    torque = (2e-4, -3e-4, 2e-5)
+    instruments = {"gps": GpsAttitude(10, 0.05), "wheel": Tachometer(10)}
+    flown = fly(replace(GYROLESS, burn=(300, 900, torque), instruments=instruments), 1)
+    found = flown.solve("predictive")
+    residuals = found.residuals["gps"]
+    assert np.mean((residuals.values / residuals.sigma) ** 2) == pytest.approx(1, abs=0.15)
+    np.testing.assert_allclose(found.history.states["torque_nm"][40:80].mean(axis=0), torque, atol=3e-5)
+
+
+def test_auto_turns_to_the_predictive_filter_when_a_thruster_pulse_defeats_the_kalman_filter():
+    instruments = {"gps": GpsAttitude(1, 0.02), "wheel": Tachometer(20)}
+    flown = fly(replace(GYROLESS, burn=(400, 402, (0.3, -0.3, 0.006)), instruments=instruments), 1, {"horizon": 3})
+    found = flown.solve()
+    assert found.estimator == "predictive"
+    assert "unreported torques" in found.choice
+    assert found.learned["horizon_samples"] == 3
+    assert rms(flown.errors_deg(found.history)[0]) < 0.1
+
+
+def test_known_torques_are_used():
+    flown = fly(replace(GYROLESS, burn=(0, 1e9, (1e-4, -1e-4, 1e-5))), 1)
+    thruster = {"kind": "torque", "files": "t.csv", "time": "t", "columns": ["x", "y", "z"], "unit": "N m"}
+    mission = flown.mission.model_validate(
+        flown.mission.model_dump() | {"sensors": flown.mission.model_dump()["sensors"] | {"jet": thruster}}
+    )
+    time = flown.telemetry["wheel"].time
+    told = replace(
+        flown,
+        mission=mission,
+        telemetry=flown.telemetry | {"jet": Series(time, np.tile([1e-4, -1e-4, 1e-5], (len(time), 1)))},
+    )
+    unexplained = [rms(case.solve().history.states["torque_nm"]) for case in (flown, told)]
+    assert unexplained[1] < min(2e-5, unexplained[0] / 4)
+
+
+def test_a_turned_mounting_and_flipped_signs_change_nothing():
+    turn = Rotation.from_rotvec([0.4, -1.1, 2.0])
+    keys = {f"sensors.{name}.mounting": turn.as_matrix().tolist() for name in ("gps", "magnetometer", "wheel")}
+    signs = np.random.default_rng(0).choice([-1, 1], (57, 1))
+    turned = fly(GYROLESS, 3, keys).edited("gps", lambda q: (Rotation.from_quat(q) * turn).as_quat() * signs)
+    turned = turned.edited("magnetometer", turn.inv().apply).edited("wheel", turn.inv().apply)
+    np.testing.assert_allclose(
+        turned.solve().history.quaternion, fly(GYROLESS, 3).solve().history.quaternion, atol=1e-7
+    )
+
+
+def test_without_an_inertia_model_ekf_still_works_and_the_others_say_so():
+    flown = fly(CUBESAT, 1, {"spacecraft.inertia": None})
+    found = flown.solve()
+    assert "no inertia" in found.choice
+    assert_holds(flown, found, 0.5)
+    with pytest.raises(EstimationError, match=r"spinkf needs the inertia.*use model-ekf"):
+        flown.solve("spinkf")

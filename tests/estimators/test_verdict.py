@@ -1,0 +1,95 @@
+"""Messy data are survived, and a wrong attitude is not called good."""
+
+import numpy as np
+import pytest
+
+from ingest.simulator.scenarios import GYROLESS
+from spacecraft import EstimationError
+from tests.support import CUBESAT, fly, rms
+
+
+@pytest.fixture(scope="module")
+def flown():
+    return fly(CUBESAT, 1)
+
+
+def reasons(found):
+    return " ".join(event.message for event in found.events if event.kind == "suspect")
+
+
+def test_wild_samples_are_rejected_even_at_the_start_and_change_nothing(flown):
+    rng = np.random.default_rng(0)
+    wild = rng.random(len(flown.telemetry["mag"])) < 0.1
+    wild[0] = True
+    found = flown.edited("mag", lambda field: np.where(wild[:, None], rng.normal(0, 5e4, field.shape), field)).solve()
+    assert np.mean(found.residuals["mag"].rejected == wild) > 0.998
+    assert rms(flown.errors_deg(found.history)[0]) < 0.2
+    assert not found.history.suspect.any()
+
+
+def test_a_stuck_sensor_marks_its_own_span_and_spoils_no_other(flown):
+    def stick(field):
+        field[300:400] = field[300]
+        return field
+
+    found = flown.edited("mag", stick).solve()
+    assert found.history.suspect[310:390].all()
+    assert found.history.suspect.sum() < 120
+    assert '"mag" disagree' in reasons(found)
+    error, _, suspect = flown.errors_deg(found.history)
+    assert rms(error[~suspect]) < 0.3
+
+
+def test_mode_names_the_sensors_in_use():
+    mode = fly(GYROLESS, 1).solve().history.mode
+    assert mode[[0, 34, 35, 53, 54]].tolist() == [
+        f"{gps}magnetometer+wheel" for gps in ("gps+", "gps+", "", "", "gps+")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("sensors", "name", "mistake", "reason"),
+    [
+        (("mag", "sun", "gyro"), "gyro", np.radians, "times its stated noise"),
+        (("mag", "sun", "gyro"), "mag", lambda field: field / 1000, "differs from IGRF"),
+        (("mag", "sun", "gyro"), "mag", np.negative, "times its stated noise"),
+        (("mag", "gyro"), "mag", np.negative, "only one direction in view"),
+    ],
+)
+def test_a_mistake_in_the_set_up_makes_the_whole_pass_suspect(flown, sensors, name, mistake, reason):
+    found = flown.only(*sensors).edited(name, mistake).solve()
+    assert found.history.suspect.all()
+    assert reason in reasons(found)
+
+
+@pytest.mark.parametrize("seconds", [1, 7, 20])
+def test_an_axis_that_a_short_arc_cannot_show_is_suspect(flown, seconds):
+    found = flown.only("mag", "gyro").during(lambda elapsed: elapsed < seconds).solve()
+    assert found.history.suspect.all()
+    assert "do not fix the attitude" in reasons(found)
+
+
+def test_a_gap_too_long_to_bridge_is_solved_on_each_side(flown):
+    broken = flown.during(lambda elapsed: (elapsed < 600) | (elapsed > 2300))
+    found = broken.solve()
+    assert len(found.history.time) == len(broken.telemetry["mag"])
+    assert rms(flown.errors_deg(found.history)[0]) < 0.4
+    assert not found.history.suspect.any()
+
+
+def test_the_history_reaches_back_before_the_first_attitude_sensor(flown):
+    late = flown.during(lambda elapsed: elapsed > 1000)
+    late.telemetry["gyro"] = flown.telemetry["gyro"]
+    error, sigma, _ = flown.errors_deg(late.solve().history)
+    assert len(error) == len(flown.telemetry["gyro"])
+    assert np.mean(np.abs(error) < 3 * sigma) > 0.9
+    assert rms(error) < 1
+
+
+def test_input_that_cannot_be_solved_is_refused_with_the_cause(flown):
+    with pytest.raises(EstimationError, match="only gyro, which cannot fix an attitude"):
+        flown.only("gyro").solve()
+    with pytest.raises(EstimationError, match='"mag" must have 3 finite numbers'):
+        flown.edited("mag", lambda field: field * np.nan).solve()
+    with pytest.raises(EstimationError, match='Did you mean "spinkf"'):
+        flown.solve("spin-kf")

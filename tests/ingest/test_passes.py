@@ -1,0 +1,37 @@
+import itertools
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ingest import cut_passes
+from ingest.passes import stretches, windows
+from spacecraft import Series
+from spacecraft.mission import PassRule
+
+MINUTE = 60 * 10**9
+RULE = PassRule()
+
+
+def at(minutes):
+    return Series(np.array(sorted(minutes), np.int64) * MINUTE, np.ones((len(minutes), 3)))
+
+
+def test_a_pass_ends_only_when_every_sensor_is_silent_for_long():
+    passes = cut_passes({"a": at([0, 50, 111]), "b": at([25, 80])}, RULE)
+    assert [{name: len(series) for name, series in part.items()} for part in passes] == [{"a": 2, "b": 2}, {"a": 1}]
+
+
+@given(st.lists(st.sets(st.integers(0, 400), min_size=1), min_size=1, max_size=4))
+def test_passes_do_not_depend_on_how_samples_are_spread_over_files(files):
+    apart = [span for minutes in files for span in stretches({"a": at(minutes)}, RULE)]
+    assert windows(apart, RULE) == windows(stretches({"a": at(set().union(*files))}, RULE), RULE)
+
+
+@given(st.integers(0, 10_000), st.integers(361, 5000))
+def test_a_long_stretch_is_cut_into_bounded_passes_that_stay_put_as_it_grows(start, length):
+    cut, grown = (windows([(start * MINUTE, (start + minutes) * MINUTE)], RULE) for minutes in (length, length + 500))
+    assert (cut[0][0], cut[-1][1]) == (start * MINUTE, (start + length) * MINUTE)
+    assert all(first[1] + 1 == second[0] for first, second in itertools.pairwise(cut))
+    assert all(59 * MINUTE < stop - begin <= 360 * MINUTE for begin, stop in cut)
+    assert grown[: len(cut) - 1] == cut[:-1]

@@ -1,0 +1,206 @@
+import datetime
+import re
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ingest import read_file
+from ingest.reading import read_content
+from spacecraft import Mission, ReadError, parse_time
+
+START = parse_time("2024-03-01T12:00:00")
+CLEAN = "t,x,y,z\n2024-03-01T12:00:00,1.5,-2.25,3\n2024-03-01T12:00:01,4,5.5,6\n2024-03-01T12:00:02.5,7,8,0.125\n"
+VALUES = [[1.5, -2.25, 3], [4, 5.5, 6], [7, 8, 0.125]]
+
+
+def mission(**keys):
+    sensor = {
+        "kind": "magnetometer",
+        "files": ["*.csv", "*.xlsx"],
+        "time": "t",
+        "columns": ["x", "y", "z"],
+        "unit": "nT",
+    }
+    sensor = {key: value for key, value in (sensor | keys).items() if value is not None}
+    return Mission.model_validate({"spacecraft": {"name": "x"}, "orbit": {"file": "o"}, "sensors": {"s": sensor}})
+
+
+def read(text, **keys):
+    reading = read_content(text if isinstance(text, bytes) else text.encode(), "a.csv", mission(**keys))
+    return reading.telemetry["s"], reading.dropped.get("s", {})
+
+
+def rows(*values):
+    return "t,x,y,z,w\n" + "".join(f"2024-03-01T12:00:{k:02},{row}\n" for k, row in enumerate(values))
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        ("Température du bord\n" + CLEAN).encode("cp1252"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.rstrip(),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace("t,x,y,z", '"T", "X" ,Y,Z '),
+        "# exported, by ground\n\n" + CLEAN + "\n\n",
+    ],
+)
+def test_a_file_reads_the_same_however_it_was_saved(saved):
+    series, dropped = read(saved)
+    assert (series.time - START).tolist() == [0, 10**9, 25 * 10**8]
+    assert (series.values.tolist(), dropped) == (VALUES, {})
+
+
+def test_a_workbook_is_read_from_every_sheet_that_has_the_columns(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["notes"])
+    midnight = datetime.datetime(2024, 3, 1)
+    for seconds, values in zip((0, 1.25, 2), VALUES, strict=True):
+        sheet = book.create_sheet()
+        for row in (
+            ["Title"],
+            ["z", "t", "x", "y"],
+            [values[2], midnight + datetime.timedelta(0, seconds), *values[:2]],
+        ):
+            sheet.append(row)
+    book.save(tmp_path / "a.xlsx")
+    series = read_file(tmp_path / "a.xlsx", mission()).telemetry["s"]
+    assert (series.time - parse_time("2024-03-01T00:00:00")).tolist() == [0, 125 * 10**7, 2 * 10**9]
+    assert series.values.tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    ("keys", "cells"),
+    [
+        ({"time_format": "unix"}, "1709294400.123456789"),
+        ({"time_format": "unix"}, "1.709294400123456789e9"),
+        ({"time_format": "gps"}, "1393329618.123456789"),
+        ({"time_format": "gps", "time": ["t", "u"]}, "2303,475218.123456789"),
+        ({"time_format": "cds", "time": ["t", "u", "v"]}, "24166,43200123,456.789"),
+        ({"time_format": "jd"}, "2460371.000001428898020833"),
+        ({"time_format": "mjd"}, "60370.500001428898020833"),
+        ({"time_format": "seconds", "epoch": "2024-03-01T12:00:10"}, "-9.876543211"),
+        ({"time_scale": "TAI"}, "2024-03-01T12:00:37.123456789"),
+        ({"time": ["t", "u"]}, "2024-03-01,12:00:00.123456789"),
+    ],
+)
+def test_every_time_format_keeps_the_nanosecond(keys, cells):
+    series, _ = read(f"{','.join(keys.get('time', 't'))},x,y,z\n{cells},1,2,3\n", **keys)
+    assert series.time.tolist() == [START + 123_456_789]
+
+
+def test_a_day_segmented_time_counts_through_a_leap_second():
+    series, _ = read("t,u,x,y,z\n21549,86400500,1,2,3\n", time_format="cds", time=["t", "u"])
+    assert series.time[0] == parse_time("2016-12-31T23:59:60.5")
+
+
+@pytest.mark.parametrize(
+    ("keys", "cells", "expected"),
+    [
+        ({"unit": "mG"}, "1,2,3,", [100, 200, 300]),
+        ({"unit": "G", "columns": ["z", "x", "y"]}, "1,2,3,", [3e5, 1e5, 2e5]),
+        ({"kind": "gyro", "unit": "deg/h"}, "3600,0,0,", [np.pi / 180, 0, 0]),
+        ({"kind": "gyro", "unit": "rpm"}, "0,30,0,", [0, np.pi, 0]),
+        ({"kind": "wheel", "unit": "mNms"}, "0,-300,0,", [0, -0.3, 0]),
+        ({"kind": "sun", "unit": None}, "3,0,4,", [0.6, 0, 0.8]),
+        ({"kind": "sun_slit", "unit": "deg", "columns": "x", "slit_azimuth_deg": 90}, "30,,,", [0, 0.5, 0.75**0.5]),
+        (
+            {"kind": "quaternion", "unit": None, "columns": list("yzwx"), "reference": "GCRF", "conjugate": True},
+            "-0.808,0.606,0,0",
+            [0.6, 0, 0, 0.8],
+        ),
+    ],
+)
+def test_each_kind_of_sensor_is_converted_to_internal_units(keys, cells, expected):
+    np.testing.assert_allclose(read(rows(cells), **keys)[0].values[0], expected, atol=1e-12)
+
+
+def test_rows_are_sorted_and_every_dropped_one_is_counted_with_its_reason():
+    lines = [
+        *(f"2024-03-01T12:00:{second:02},1,2,{second}" for second in (5, 1, 3, 2, 4, 4, 6, 7, 8)),
+        "2024-03-01T12:00:03,9,9,9",
+        "2024-03-01T12:00:10,,,",
+        "2024-03-01T12:00:11,1,NaN,3",
+        "2024-03-01T12:00:12,0,0,0.0",
+        "2024-03-01T12:00:13,1,ERR,3",
+        "2024-03-01T12:00:14,1,-1e31,3",
+        "1970-01-01T00:00:00,1,2,3",
+        ",,,",
+        "2024-03-01T12:00:15,1",
+    ]
+    series, dropped = read("t,x,y,z\n" + "\n".join(lines))
+    assert series.values[:, 2].tolist() == [1, 2, 9, 4, 5, 6, 7, 8]
+    once = ("repeat", "conflicting repeat", "all zero", "not a number", "impossible value", "unreadable time")
+    assert dropped == dict.fromkeys((*once, "empty row", "malformed line"), 1) | {"blank": 2}
+
+
+def test_a_wheel_may_run_down_to_zero_but_cannot_drop_out_to_it():
+    speeds = [3, 3, 0, 3, 3, 2, 1, 0, 0]
+    series, dropped = read(rows(*(f"0,{speed},0," for speed in speeds)), kind="wheel", unit="N m s")
+    assert (series.values[:, 1].tolist(), dropped) == ([3, 3, 3, 3, 2, 1, 0, 0], {"all zero": 1})
+
+
+def test_a_sun_sensors_file_from_eclipse_is_empty_and_no_error():
+    reading = read_content(rows("0,0,0,", "0,0,0,").encode(), "a.csv", mission(kind="sun", unit=None))
+    assert (reading.telemetry, reading.dropped) == ({}, {"s": {"all zero": 2}})
+
+
+def test_a_temperature_is_kept_beside_its_samples():
+    series, _ = read(rows("1,2,3,20.5", "0,0,0,21", "1,2,3,"), temperature="w")
+    np.testing.assert_array_equal(series.housekeeping["temperature"], [20.5, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            CLEAN.replace("x,y", "MagX,y"),
+            'wants column "x"; the file has "t", "MagX", "y", "z". Check sensors.s.columns',
+        ),
+        (CLEAN.replace("2024-03-01T", "01/03/2024 "), 'line 2: sensor "s": unreadable time in "01/03/2024 12:00:00"'),
+        ("t,x,y,z,x\n2024-03-01T12:00:00,1,2,3,4", '2 columns are named "x"'),
+        ("t;x;y;z\n2024-03-01T12:00:00;1,234;5;6", 'line 2: the comma in "1,234" could mark decimals or thousands'),
+        ("t,x,y,z\n2024-03-01T12:00:00,1,5,2,5,3,5", "line 2: this line, like most, has more or fewer fields"),
+        (CLEAN.replace(",4,", ',"4,'), "quotation mark"),
+        (re.sub(r":0[12](\.5)?,", ":00,", CLEAN), "time tags are too coarse"),
+        (b"", "empty"),
+        (b"\0\1\2", "binary"),
+        (b"PK\3\4 cut short", "not a whole xlsx"),
+    ],
+)
+def test_a_file_that_cannot_be_read_says_where_and_why(content, message):
+    with pytest.raises(ReadError, match=rf"^a\.csv.*{re.escape(message)}"):
+        read(content)
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, len(CLEAN)),
+            st.integers(0, 4),
+            st.binary(max_size=3) | st.sampled_from([b'"', b",", b"\n", b"e9", b";"]),
+        ),
+        max_size=4,
+    )
+)
+def test_a_mangled_file_gives_an_error_or_clean_samples(edits):
+    content = CLEAN.encode()
+    for at, cut, inserted in edits:
+        content = content[:at] + inserted + content[at + cut :]
+    try:
+        telemetry = read_content(content, "a.csv", mission()).telemetry
+    except ReadError as error:
+        assert str(error).startswith("a.csv")
+    else:
+        for series in telemetry.values():
+            assert np.all(np.diff(series.time) > 0)
+            assert np.isfinite(series.values).all()

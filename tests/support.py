@@ -1,0 +1,77 @@
+"""Simulated passes, read and calibrated as the pipeline would."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from calibration import calibrate_magnetometer
+from estimators import estimate
+from ingest import read_file
+from ingest.simulator.instruments import Gyro, Magnetometer, SunSensor
+from ingest.simulator.motion import Truth
+from ingest.simulator.scenario import Scenario, simulate
+from ingest.simulator.scenarios import SPINNER
+from spacecraft import Mission, Orbit, Series, load_mission, load_orbit
+
+CUBESAT = Scenario(
+    name="cubesat",
+    inertia=((0.035, 0, 0), (0, 0.036, 0), (0, 0, 0.0067)),
+    seconds=3000,
+    step_s=1,
+    perigee_km=500,
+    inclination_deg=98,
+    rate=(0.01, 0.02, 0.03),
+    dipole_am2=0.02,
+    disturbance_nm=5e-8,
+    instruments={"mag": Magnetometer(2, 200), "sun": SunSensor(2, 1), "gyro": Gyro(2, 3e-4, 3e-6, 0.005)},
+)
+SHORT_SPINNER = replace(
+    SPINNER, seconds=400, dipole_am2=0, instruments=SPINNER.instruments | {"magnetometer": Magnetometer(0.25, 100)}
+)
+
+
+@dataclass(frozen=True)
+class Flown:
+    mission: Mission
+    telemetry: dict
+    orbit: Orbit
+    truth: Truth
+
+    def solve(self, estimator="auto"):
+        return estimate(self.mission, self.telemetry, self.orbit, estimator)
+
+    def errors_deg(self, history):
+        """About the body axes, with the sigma and the suspect flag, at the times that the truth has."""
+        _, true_rows, rows = np.intersect1d(self.truth.time, history.time, return_indices=True)
+        true, found = Rotation.from_quat(self.truth.quaternion[true_rows]), Rotation.from_quat(history.quaternion[rows])
+        return (true.inv() * found).as_rotvec(degrees=True), np.degrees(history.sigma[rows]), history.suspect[rows]
+
+    def only(self, *names):
+        return replace(self, telemetry={name: self.telemetry[name] for name in names})
+
+    def edited(self, name, change):
+        series = self.telemetry[name]
+        return replace(self, telemetry=self.telemetry | {name: Series(series.time, change(series.values.copy()))})
+
+    def during(self, keep):
+        parts = {name: s.take(keep((s.time - self.truth.time[0]) / 1e9)) for name, s in self.telemetry.items()}
+        return replace(self, telemetry=parts)
+
+
+def fly(scenario, seed, settings=None, *, calibrate=True):
+    with tempfile.TemporaryDirectory() as folder:
+        simulation = simulate(scenario, Path(folder), seed)
+        mission, time = load_mission(simulation.mission_file, settings), simulation.truth.time
+        orbit = load_orbit(mission.orbit_file).covering(time[0], time[-1])
+        telemetry = {path.stem: read_file(path, mission).telemetry[path.stem] for path in simulation.files}
+    for name, series in telemetry.items():
+        if calibrate and mission.sensors[name].kind == "magnetometer":
+            telemetry[name] = calibrate_magnetometer(series, orbit).apply(series)
+    return Flown(mission, telemetry, orbit, simulation.truth)
+
+
+def rms(vectors):
+    return np.sqrt(np.mean(np.sum(vectors**2, axis=1)))
