@@ -1,6 +1,7 @@
 """The `sunline` command. Each command imports what it needs itself, so that help is quick."""
 
 import enum
+import io
 import logging
 import sys
 import tomllib
@@ -160,6 +161,8 @@ class _Messages(logging.Formatter):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     log, handler = logging.getLogger("sunline"), logging.StreamHandler()
     handler.setFormatter(_Messages())
     log.handlers, log.propagate = [handler], False

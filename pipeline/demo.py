@@ -13,6 +13,7 @@ from pipeline.job import prepare
 from pipeline.orchestration import execute_flows
 from pipeline.output import shortest, write_table
 from pipeline.sequence import log
+from spacecraft.arrays import Vectors
 from spacecraft.rotations import turns_between
 from storage.runs import load_run
 from storage.workspace import Workspace, stream
@@ -53,8 +54,7 @@ def run_demo(folder: Path, out: TextIO) -> bool:
             done.pass_id,
             done.estimator,
             done.status,
-            round(_error_deg(workspace, done.run_id, truth), 3),
-            round(done.sigma_deg or 0, 3),
+            *(round(rms(angles), 3) for angles in errors_deg(workspace, done.run_id, truth)),
         )
         for done, truth in solved
     ]
@@ -66,8 +66,13 @@ def run_demo(folder: Path, out: TextIO) -> bool:
     return not any(summary.failed for summary in summaries)
 
 
-def _error_deg(workspace: Workspace, run_id: str, truth: Truth) -> float:
+def errors_deg(workspace: Workspace, run_id: str, truth: Truth) -> tuple[Vectors, Vectors]:
+    """A run's error and sigma about the body axes, at the times that the truth has."""
     history = load_run(workspace, run_id).table("history")
     _, true_rows, rows = np.intersect1d(truth.time, history["tai_ns"], return_indices=True)
     errors = turns_between(truth.quaternion[true_rows], history[["qx", "qy", "qz", "qw"]].to_numpy()[rows])
-    return float(np.degrees(np.sqrt(np.mean(np.sum(errors**2, axis=1)))))
+    return np.degrees(errors), history[["sigma_x_deg", "sigma_y_deg", "sigma_z_deg"]].to_numpy()[rows]
+
+
+def rms(angles: Vectors) -> float:
+    return float(np.sqrt(np.mean(np.sum(angles**2, axis=1))))

@@ -20,14 +20,18 @@ def read_bytes(path: Path) -> bytes:
         raise ReadError(f"{path}: {error.strerror}. Check the path and its permissions.") from error
 
 
-def decode(content: bytes, name: str) -> str:
+def decode(content: bytes, name: str, *, strict: bool = False) -> str:
     """Text with "\\n" line ends, from UTF-8, or UTF-16 or UTF-32 with a byte-order mark.
 
     Bytes of another code page become U+FFFD. They cannot be taken for a digit or match a name, so
-    they are harmless in a comment, and lead to an error anywhere that matters.
+    they are harmless in a comment, and lead to an error anywhere that matters. Where the text itself
+    is kept, `strict` refuses them.
     """
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "utf-8-sig")
     text = content.decode(encoding, errors="replace")
     if "\0" in text[:4096]:
         raise ReadError(f"{name}: this is binary data, or UTF-16 with no byte-order mark. Save it as UTF-8 text.")
+    if strict and "\ufffd" in text:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise ReadError(f"{name}, line {line}: this is not UTF-8 text. Save the file as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")

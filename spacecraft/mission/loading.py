@@ -22,7 +22,7 @@ def load_mission(path: Path | str, overrides: Mapping[str, object] | None = None
     """
     path = Path(path)
     try:
-        tables = tomllib.loads(decode(read_bytes(path), str(path)))
+        tables = tomllib.loads(decode(read_bytes(path), str(path), strict=True))
     except ReadError as error:
         raise MissionError(f"Cannot read the mission file {error}") from error
     except tomllib.TOMLDecodeError as error:

@@ -12,6 +12,8 @@ from spacecraft.mission.sensors import AnySensor, Matrix, Positive, QuaternionSe
 
 EstimatorName = Literal["auto", "spinkf", "predictive", "model-ekf"]
 
+_CONTROL = r"[\x00-\x1f\x7f-\x9f]"
+
 
 class Spacecraft(Table):
     name: Annotated[str, Field(min_length=1, max_length=100)]
@@ -21,7 +23,7 @@ class Spacecraft(Table):
     @field_validator("name")
     @classmethod
     def _printable(cls, name: str) -> str:
-        if not name.isprintable():
+        if re.search(_CONTROL, name):
             raise ValueError("this holds a control character. Use printable text")
         return name
 
@@ -85,7 +87,7 @@ class Mission(Table):
     @classmethod
     def _plain_names(cls, sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
         for name in sensors:
-            if not re.fullmatch(r"[^+.]{1,60}", name) or not name.isprintable():
+            if not re.fullmatch(r"[^+.]{1,60}", name) or re.search(_CONTROL, name):
                 raise ValueError(f'{name!r} cannot name a sensor. Use up to 60 characters, without "+" or "."')
         return sensors
 

@@ -44,7 +44,9 @@ def test_exit_codes_tell_failed_work_from_bad_usage(sunline, words, code, messag
 
 def test_every_format_of_a_query_holds_the_same_rows(sunline):
     sunline("run", ".")
-    as_csv = pd.read_csv(io.StringIO(sunline("query", SQL, "--format", "csv")[1]), float_precision="round_trip")
+    as_csv = pd.read_csv(io.StringIO(sunline("query", SQL, "--format", "csv")[1]), dtype={"qx": str}).astype(
+        {"qx": float}
+    )
     as_json = pd.DataFrame(json.loads(sunline("query", SQL, "--format", "json")[1]))
     as_parquet = pd.read_parquet(io.BytesIO(sunline("query", SQL, "--format", "parquet", binary=True)[1]))
     table = sunline("query", SQL)[1].splitlines()

@@ -87,6 +87,11 @@ def test_overrides_reach_any_key_and_are_checked_like_the_file(load):
             load(TEXT, {key: 1})
 
 
+def test_a_name_in_another_code_page_is_refused_and_not_mangled(load):
+    with pytest.raises(MissionError, match="line 3: this is not UTF-8"):
+        load(TEXT.replace("probe", "Ørsted"), encoding="cp1252")
+
+
 def test_a_missing_file_is_a_mission_error(tmp_path):
     with pytest.raises(MissionError, match="No such file"):
         load_mission(tmp_path / "absent.toml")

@@ -1,0 +1,47 @@
+"""Seeded Monte Carlo of the demo's scenarios, from files to stored history. Prints the table of docs/accuracy.md.
+
+Usage: python benchmarks/accuracy.py [PASSES]
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from ingest.simulator.scenario import Scenario, simulate
+from ingest.simulator.scenarios import GYROLESS, SPINNER, TUMBLER
+from pipeline import process
+from pipeline.demo import errors_deg, rms
+from storage import Workspace
+
+CASES = ((SPINNER, "spinkf"), (GYROLESS, "model-ekf"), (GYROLESS, "predictive"), (TUMBLER, "model-ekf"))
+
+
+def trial(scenario: Scenario, estimator: str, seed: int) -> tuple[float, float, float, bool, float]:
+    """The error, the sigma, the share of errors within 3 sigma, whether the pass is good, and the seconds taken."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        flown, began = simulate(scenario, folder, seed), time.perf_counter()
+        (done,) = process(flown.files, flown.mission_file, folder / "workspace", {"name": estimator}).passes
+        seconds = time.perf_counter() - began
+        error, sigma = errors_deg(Workspace(folder / "workspace"), done.run_id, flown.truth)
+    return rms(error), rms(sigma), float(np.mean(np.abs(error) <= 3 * sigma)), done.status == "good", seconds
+
+
+def main(passes: int) -> None:
+    print("| Scenario | Estimator | Median error | Worst error | Median 1σ | Within 3σ | Good | Time |")
+    print("| --- " * 8 + "|")
+    for scenario, estimator in CASES:
+        error, sigma, inside, good, seconds = np.transpose([trial(scenario, estimator, seed) for seed in range(passes)])
+        print(
+            f"| {scenario.name} | `{estimator}` | {np.median(error):.2g}° | {error.max():.2g}° "
+            f"| {np.median(sigma):.2g}° | {100 * inside.mean():.1f} % | {good.sum():.0f} of {passes} "
+            f"| {np.median(seconds):.1f} s |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 30)
