@@ -64,7 +64,9 @@ from spacecraft.dynamics import (
 )
 
 LARGEST_TURN = 0.27
-"""Radians of spin or nutation in one integration step."""
+"""Radians of spin or nutation in one step of the sensitivity."""
+LARGEST_STATE_TURN = 0.07
+"""And in one of the state, whose errors add up: at 0.27 a spinner's nutation is a degree out of phase in half an hour."""
 MOST_STEPS = 1000
 """Between two epochs. Only a diverged state needs more."""
 _SERIES_TERMS = 6
@@ -140,11 +142,12 @@ def _with_torque(forcing: Forcing, torque: Vec) -> Forcing:
 
 
 @compiled
-def _steps_needed(motion: Motion, wheel: Vec, duration: float) -> int:
+def _turn(motion: Motion, wheel: Vec, duration: float) -> float:
+    """Radians of spin, and of the nutation that the wheel drives at most."""
     j = motion.body.inverse_inertia
-    least, middle = (max(j[0][0], j[1][1], j[2][2]), max(min(j[0][0], j[1][1]), min(max(j[0][0], j[1][1]), j[2][2])))
-    turn = (norm(motion.rate) + norm(wheel) * math.sqrt(least * middle)) * abs(duration)
-    return int(turn / LARGEST_TURN) + 1 if turn < MOST_STEPS * LARGEST_TURN else 1
+    x, y, z = j[0][0], j[1][1], j[2][2]
+    turn = (norm(motion.rate) + norm(wheel) * math.sqrt(max(x * y, y * z, z * x))) * abs(duration)
+    return turn if turn < MOST_STEPS * LARGEST_TURN else 0.0
 
 
 @compiled
@@ -168,25 +171,33 @@ def propagate(
         put_column(sensitivity, 3, index, momentum_slope(form, motion, index, by_inertia))
 
     body, attitude, momentum = motion.body, motion.attitude, motion.momentum
-    steps = _steps_needed(motion, first.wheel, duration)
-    step = duration / steps
+    whole_turn = _turn(motion, first.wheel, duration)
+    steps = int(whole_turn / LARGEST_TURN) + 1
+    step, parts = duration / steps, int(whole_turn / steps / LARGEST_STATE_TURN) + 1
+    spin, frame = get_spin(state)
     for k in range(steps):
-        start, end, before = between(first, last, k / steps), between(first, last, (k + 1) / steps), attitude
+        before = attitude
+        for part in range(k * parts, (k + 1) * parts):
+            start, end = (
+                between(first, last, part / (steps * parts)),
+                between(first, last, (part + 1) / (steps * parts)),
+            )
+            if form == SPIN_FORM:
+                spin, frame = spin_step(body, spin, frame, start, end, step / parts)
+            else:
+                attitude, momentum = rigid_body_step(body, attitude, momentum, start, end, step / parts)
         if form == SPIN_FORM:
-            spin, frame = get_spin(state)
-            spin, frame = spin_step(body, spin, frame, start, end, step)
-            put_spin(state, spin, frame)
             attitude, momentum = spin_attitude(spin, frame), spin.body
-        else:
-            attitude, momentum = rigid_body_step(body, attitude, momentum, start, end, step)
-        turn, middle = turn_between(before, attitude), between(start, end, 0.5)
+        turn, middle = turn_between(before, attitude), between(first, last, (k + 0.5) / steps)
         rate = scale(1.0 / step, turn)
         average = Motion(body, turned(before, scale(0.5, turn)), body_momentum(body, rate, middle.wheel), rate)
         _linearise(model, average, middle, scratch.dynamics, scratch.inputs)
         _advance_sensitivity(sensitivity, step, scratch)
 
     motion = Motion(body, attitude, momentum, body_rate(body, momentum, last.wheel))
-    if form != SPIN_FORM:
+    if form == SPIN_FORM:
+        put_spin(state, spin, frame)
+    else:
         put_motion(form, state, motion)
     for index in range(sensitivity.shape[1]):
         turn, change = column(sensitivity, 0, index), column(sensitivity, 3, index)

@@ -18,6 +18,7 @@ from estimators.kernels.types import NOISE_INPUTS, RATE_FORM, SHIFT, SPIN_FORM, 
 from estimators.layout import lay_out
 from estimators.observations import gather
 from ingest.simulator.instruments import GpsAttitude, Gyro, Magnetometer, SunSensor, Tachometer
+from ingest.simulator.scenarios import SPINNER
 from spacecraft.dynamics import Body, Forcing, rigid_body_step
 from spacecraft.telemetry import ErrorModes
 from tests.support import CUBESAT, fly
@@ -118,6 +119,21 @@ def test_each_sensors_slopes_agree_with_finite_differences(form, row):
         np.linalg.norm(analytic - numeric, axis=0)
         <= 0.03 * np.linalg.norm(numeric, axis=0) + 1e-4 * np.abs(numeric).max()
     )
+
+
+@FORMS
+def test_a_spinners_nutation_stays_in_phase_over_a_whole_pass(form):
+    flown = fly(replace(SPINNER, dipole_am2=0, instruments={"gps": GpsAttitude(0.125, 0.1)}), 1)
+    layout = lay_out(gather(flown.mission, flown.telemetry, flown.orbit), torque_states=False)
+    timeline, model, states = layout.observations.timeline, layout.model(form), np.zeros((1, layout.size + SHIFT))
+    timeline.forcing[:], states[0, 3:7] = 0, (1, 0.12, 0, 2.1)
+    convert_all(layout.model(RATE_FORM), timeline, states, form)
+    sensitivity, scratch = np.zeros((6, layout.size + NOISE_INPUTS)), scratch_for(layout.size)
+    for epoch in range(12_000):
+        propagate(model, timeline, epoch, epoch + 1, states[0], sensitivity, scratch)
+    phase = (22 / 13 - 1) * 2.1 * 1500
+    expected = 0.12 * np.cos(phase), 0.12 * np.sin(phase), 2.1
+    np.testing.assert_allclose(motion_of(model, states[0], ZERO).rate, expected, atol=2e-5)
 
 
 def test_the_spinkf_transition_is_that_of_markley_and_sedlaks_equation_55():
