@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from estimators.kernels.types import GYRO, QUATERNION, VECTOR, Timeline
 from spacecraft.arrays import SECOND, Flags, Floats, Integers, Times, Vectors
-from spacecraft.errors import EstimationError, suggest
+from spacecraft.errors import EstimationError, RangeError, suggest
 from spacecraft.field import field_gcrf
 from spacecraft.frames import lvlh_to_gcrf, to_gcrf
 from spacecraft.mission import Mission, QuaternionSensor, Sensor
@@ -95,7 +95,11 @@ def gather(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> Obser
     position, velocity, field, wheel, torque = np.zeros((5, len(time), 3))
     if orbit is not None:
         position, velocity = orbit.states(time)
-        field = field_gcrf(time, position)
+        try:
+            field = field_gcrf(time, position)
+        except RangeError:  # Without a magnetometer only the dipole's torque is lost, which is then noise.
+            if any(mission.sensors[name].kind == "magnetometer" for name in telemetry):
+                raise
 
     seconds = (time - time[0]) / SECOND
     observing = [name for name in telemetry if mission.sensors[name].kind in _KINDS]

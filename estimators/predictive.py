@@ -16,6 +16,7 @@ from estimators.kernels.measurement import residuals_along
 from estimators.kernels.predictive import predictive_filter
 from estimators.kernels.types import CORE, QUATERNION, RATE_FORM, SHIFT, Timeline
 from estimators.layout import bias_name, lay_out, noise_name
+from estimators.verdict import LONGEST_REJECTION
 from spacecraft.arrays import Floats
 from spacecraft.errors import EstimationError
 from spacecraft.rotations import turns_between
@@ -80,7 +81,7 @@ class _Runner:
                 white = self.levels[noise_name(channel)]
                 self.levels[noise_name(channel)] = float(np.hypot(white, self.levels.get(bias_name(channel), 0.0)))
             rejected = smoothed.rejected[channel.rows]
-            self.skipped[channel.rows] = rejected & ~binary_opening(rejected, np.ones(4, bool))
+            self.skipped[channel.rows] = rejected & ~binary_opening(rejected, np.ones(LONGEST_REJECTION + 1, bool))
         self.model, (self.noise, _) = self.layout.model(RATE_FORM), self.layout.noise(self.levels)
         self.model.decay[:] = 0.0  # The model error is held over the horizon.
         self.timeline = observations.timeline

@@ -1,5 +1,6 @@
 """The estimators behind one function."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import get_args
 
@@ -14,6 +15,13 @@ from spacecraft.results import Estimate, Event
 from spacecraft.telemetry import Telemetry
 
 
+def check_estimator(mission: Mission, name: str) -> None:
+    if name not in get_args(EstimatorName):
+        raise EstimationError(f'There is no estimator "{name}". {suggest(name, get_args(EstimatorName))}')
+    if name in ("spinkf", "predictive") and mission.spacecraft.inertia is None:
+        raise EstimationError(f"{name} needs the inertia. Set spacecraft.inertia, or use model-ekf or auto.")
+
+
 def estimate(
     mission: Mission, telemetry: Telemetry, orbit: Orbit | None = None, estimator: str | None = None
 ) -> Estimate:
@@ -24,20 +32,24 @@ def estimate(
     doubtful one is returned, with its samples marked suspect and the reasons in its events.
     """
     name = estimator or mission.estimator.name
-    if name not in get_args(EstimatorName):
-        raise EstimationError(f'There is no estimator "{name}". {suggest(name, get_args(EstimatorName))}')
-    if name in ("spinkf", "predictive") and mission.spacecraft.inertia is None:
-        raise EstimationError(f"{name} needs the inertia. Set spacecraft.inertia, or use model-ekf or auto.")
+    check_estimator(mission, name)
     observations = gather(mission, telemetry, orbit)
     gaps = blind_gaps(observations)
     try:
         whole = run_estimator(observations, name)
-        if not gaps or all(event.message != UNSETTLED for event in whole.events):
-            return whole
     except EstimationError:
         if not gaps:
             raise
+        return _in_pieces(mission, telemetry, orbit, name, gaps)
+    if gaps and any(event.message == UNSETTLED for event in whole.events):
+        with suppress(EstimationError):
+            return _in_pieces(mission, telemetry, orbit, name, gaps)
+    return whole
 
+
+def _in_pieces(
+    mission: Mission, telemetry: Telemetry, orbit: Orbit | None, name: str, gaps: list[tuple[int, int]]
+) -> Estimate:
     longest, *others = sorted(split(telemetry, gaps), key=lambda piece: -sum(map(len, piece.values())))
     main = run_estimator(gather(mission, longest, orbit), name)
     joined = join([main, *(run_estimator(gather(mission, piece, orbit), main.estimator) for piece in others)])

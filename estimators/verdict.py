@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import binary_opening, uniform_filter1d
 
 from estimators.kalman import Solution, chi_squares
+from estimators.kernels.types import GYRO
 from estimators.layout import noise_name
 from estimators.observations import Channel, in_use
 from spacecraft.arrays import Flags, Floats
@@ -28,6 +29,11 @@ RIVAL_MARGIN = 25.0
 """In twice the log-likelihood. A different solution that comes this near cannot be ruled out."""
 LARGEST_WANDER = 5e-4
 """rad/√s of turning that no torque explains: a degree in twenty minutes."""
+GYRO_SCALE_WANDER = 0.1
+"""√s: the wander for each rad/s of rate that a gyro's scale error of 2 % can make."""
+FEWEST_EPOCHS = 3
+LONGEST_REJECTION = 3
+"""More rejections than this in a row are no chance."""
 
 UNSETTLED = "The solution did not settle, so the model does not describe this motion."
 
@@ -42,6 +48,9 @@ def doubts(solution: Solution, channels: Sequence[Channel], rivals: Sequence[Sol
     found = [Doubt(everywhere, reason) for channel in channels for reason in _faults(solution, channel)]
     if not solution.converged:
         found.append(Doubt(everywhere, UNSETTLED))
+    if len(solution.layout.observations.reported) < FEWEST_EPOCHS:
+        found.append(Doubt(everywhere, "The pass has too few samples to check against each other. Check their times."))
+    found += [Doubt(everywhere, reason) for reason in _contradictions(solution, channels)]
     if solution.levels["attitude_noise_rad_sqrt_s"] > LARGEST_WANDER:
         reason = (
             "With only one direction in view the attitude rests on the model of the motion, and that does not fit. "
@@ -63,6 +72,19 @@ def doubts(solution: Solution, channels: Sequence[Channel], rivals: Sequence[Sol
         reason = f'The readings of "{channel.name}" disagree with the solution: a sensor fault or an unreported torque.'
         found.append(Doubt(_disagreeing(solution, channel, chi_square[channel.rows]), reason))
     return [doubt for doubt in found if doubt.epochs.any()]
+
+
+def _contradictions(solution: Solution, channels: Sequence[Channel]) -> Iterator[str]:
+    """Learned noise can explain anything away, even an attitude that does not turn as a gyro says it does."""
+    levels = solution.levels
+    wander = np.hypot(levels["attitude_noise_rad_sqrt_s"], levels["phase_noise_rad_sqrt_s"])
+    for gyro in (channel for channel in channels if channel.kind == GYRO):
+        speed = np.sqrt(np.mean(np.sum(solution.states[:, 4:7] ** 2, axis=1)))
+        if wander > LARGEST_WANDER + GYRO_SCALE_WANDER * speed + levels[noise_name(gyro)] * np.sqrt(gyro.interval):
+            yield (
+                f'The attitude sensors do not turn as "{gyro.name}" says. '
+                "Look for a frozen sensor, and check the units, mountings and time scales."
+            )
 
 
 def _in_full_view(solution: Solution, channels: Sequence[Channel]) -> Flags:
@@ -99,6 +121,7 @@ def _disagreeing(solution: Solution, channel: Channel, chi_square: Floats) -> Fl
     lost = uniform_filter1d(rejected.astype(float), window)
     kept_misfit = uniform_filter1d(np.where(rejected, 0.0, np.minimum(chi_square / channel.freedom, 25.0)), window)
     bad = (lost > 0.5) | (kept_misfit > LARGEST_MISFIT * (1 - lost))
+    bad |= binary_opening(rejected, np.ones(LONGEST_REJECTION + 1, bool))
     # An epoch shares the fate of the samples on either side of it, as far as those speak for it.
     seconds, reach = solution.layout.observations.timeline.seconds, 3 * channel.interval
     after = np.minimum(np.searchsorted(channel.seconds, seconds), len(bad) - 1)

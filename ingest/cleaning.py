@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from spacecraft.arrays import Flags, Floats
 from spacecraft.mission import QuaternionSensor, Sensor, SlitSunSensor
@@ -15,6 +16,8 @@ UNIT_NORM_TOLERANCE = 0.05
 
 LARGEST_VALUE = 1e15
 """Beyond any real reading in any unit, and far from overflowing: larger cells are fill values."""
+
+FROZEN_SAMPLES = 5
 
 
 def absent_zeros(raw: Floats, sensor: Sensor) -> Flags:
@@ -49,6 +52,31 @@ def impossible(raw: Floats, sensor: Sensor) -> Flags:
     if isinstance(sensor, SlitSunSensor):
         return (raw[:, 0] < 0) | (raw[:, 0] * sensor.factor > np.pi)
     return huge
+
+
+def frozen(raw: Floats, sensor: Sensor) -> Flags:
+    """Rows that repeat one reading to the last digit, from a sensor whose noise otherwise never lets it.
+
+    A coarse or noiseless sensor repeats itself when it is at rest, and is left alone.
+    """
+    changes = np.append(True, np.any(raw[1:] != raw[:-1], axis=1))[: len(raw)]
+    distinct, lengths = raw[changes], np.diff(np.flatnonzero(changes), append=len(raw))
+    if sensor.kind in ("wheel", "torque") or len(distinct) < 15 or not 0 < np.mean(lengths > 1) < 0.1:
+        return np.zeros(len(raw), bool)
+    # Noise grows when it is differenced, where a smooth motion shrinks.
+    second, third = (np.median(np.abs(np.diff(distinct, order, axis=0))) for order in (2, 3))
+    noisy = third > second > 2 * np.diff(np.unique(distinct)).min()
+    return noisy & ~changes & np.repeat(lengths >= FROZEN_SAMPLES, lengths)
+
+
+def wheel_spikes(raw: Floats, sensor: Sensor) -> Flags:
+    """Wheel readings that leap away and back. They drive the dynamics, so no estimator's gate sees them."""
+    if sensor.kind != "wheel" or len(raw) < 5:
+        return np.zeros(len(raw), bool)
+    trend = median_filter(raw, size=(5, 1), mode="mirror")
+    steps, trend_steps = (np.linalg.norm(np.diff(rows, axis=0, prepend=rows[:1]), axis=1) for rows in (raw, trend))
+    usual = np.maximum(np.quantile(steps, 0.8), maximum_filter1d(trend_steps, 9))
+    return np.linalg.norm(raw - trend, axis=1) > 5 * usual + 0.01 * np.linalg.norm(trend, axis=1)
 
 
 def internal_values(raw: Floats, sensor: Sensor) -> Floats:

@@ -117,6 +117,12 @@ class _SensorReader:
         kept = self._drop(table, kept & ~zeros, cleaning.impossible(raw, sensor), "impossible value", "columns")
         time, valid = cells.times(table, sensor)
         kept = self._drop(table, kept, ~valid, "unreadable time", "time")
+        for reason, find in (("frozen", cleaning.frozen), ("spike", cleaning.wheel_spikes)):
+            rows = np.flatnonzero(kept)
+            rows = rows[np.argsort(time[rows], kind="stable")]
+            faulty = rows[find(raw[rows], sensor)]
+            self.dropped[reason] += len(faulty)
+            kept[faulty] = False
 
         housekeeping = {
             quantity: cells.numbers(cells.with_decimal_points(table, [column])[column])[kept]

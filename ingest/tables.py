@@ -1,5 +1,6 @@
 """CSV files and workbooks as columns of text, found by the names in their header."""
 
+import contextlib
 import csv
 import datetime
 import io
@@ -96,35 +97,65 @@ class _Delimited:
         if _matches(header, wanted) < len(wanted):
             return []
         found = _locate(header, wanted, f"{self._name}, line {index + 1}")
-        keys = [str(at) for at in range(len(header))]
-        skipped: dict[int, str] = {}
+        lines = "\n".join(self._lines[index + 1 :])
+        parsed, skipped = self._parse(lines.rstrip("\n"), delimiter, len(header), list(found.values()))
+        if len(header) - 1 in found.values() and _cut_short(lines, delimiter):
+            skipped.setdefault(parsed.num_rows + len(skipped) - 1, "cut short")
+            parsed = parsed.slice(0, lines.count("\n") + 1 - len(skipped))
+        numbers = np.setdiff1d(np.arange(parsed.num_rows + len(skipped)), list(skipped)).astype(np.int64) + index + 2
+        columns = {name: pc.utf8_trim(parsed[str(at)].combine_chunks(), ' \t\xa0"') for name, at in found.items()}
+        malformed = tuple(row + index + 2 for row, line in skipped.items() if line.strip(" \t,;")[:1] not in ("", "#"))
+        table = Table(f"{self._name}, line", numbers, columns, malformed, decimal_comma=delimiter != ",")
+        return [_with_one_header(table, header, found)]
+
+    def _parse(self, body: str, delimiter: str, width: int, wanted: list[int]) -> tuple[pa.Table, dict[int, str]]:
+        """A row for each line; and the lines with another number of fields, by index."""
+        first_line = body[:100_000].partition("\n")[0]
+        width += first_line.endswith(delimiter) and first_line.count(delimiter) == width
+        keys, skipped = [str(at) for at in range(width)], {}
 
         def skip(row: pyarrow.csv.InvalidRow) -> str:
-            skipped[row.number + index] = row.text
+            skipped[row.number - 2] = row.text
             return "skip"
 
-        body = "\n".join(self._lines[index + 1 :]).rstrip("\n")
-        try:
-            parsed = pyarrow.csv.read_csv(
-                io.BytesIO("\n".join(filter(None, (delimiter.join(keys), body))).encode() + b"\n"),
-                pyarrow.csv.ReadOptions(use_threads=False),
-                pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=skip),
-                pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(keys, pa.string()), include_columns=[keys[at] for at in found.values()]
-                ),
+        content = "\n".join(filter(None, (delimiter.join(keys), body))).encode() + b"\n"
+        as_text = pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(keys, pa.string()), include_columns=[keys[at] for at in wanted]
+        )
+        # A stray quotation mark swallows the lines after it; then the marks are taken as plain text.
+        for quote in ('"', False):
+            skipped.clear()
+            layout = pyarrow.csv.ParseOptions(
+                delimiter=delimiter, quote_char=quote, ignore_empty_lines=False, invalid_row_handler=skip
             )
-        except pa.ArrowException as error:
-            raise ReadError(f"{self._name}: this is not valid CSV ({error}). Export it again.") from error
-        rows = parsed.num_rows + len(skipped)
-        if body and rows != body.count("\n") + 1:
+            with contextlib.suppress(pa.ArrowException):
+                parsed = pyarrow.csv.read_csv(
+                    io.BytesIO(content), pyarrow.csv.ReadOptions(use_threads=False), layout, as_text
+                )
+                if parsed.num_rows + len(skipped) == content.count(b"\n") - 1:
+                    return parsed, skipped
+        raise ReadError(f"{self._name}: this is not valid CSV, or has a line of over a megabyte. Export it again.")
+
+
+def _cut_short(lines: str, delimiter: str) -> bool:
+    """Whether the text stops inside its last field: with no line end, and with fewer digits than any before."""
+    *earlier, last = (len(line.rpartition(delimiter)[2].strip(" +-")) for line in lines.rsplit("\n", 100)[1:] or [""])
+    return not lines.endswith("\n") and len(earlier) >= 10 and last < min(earlier)
+
+
+def _with_one_header(table: Table, header: Sequence[str], found: dict[str, int]) -> Table:
+    """Refuse a header further down that puts the columns in another order, as in two files joined."""
+    for name, at in found.items():
+        others = [other.strip() for other in header if other.strip() not in ("", header[at].strip())]
+        moved = np.flatnonzero(
+            pc.is_in(table.columns[name], pa.array([o for o in others if not o[0].isdigit()], pa.string()))
+        )
+        if len(moved):
             raise ReadError(
-                f'{self._name}: a quotation mark (") runs past the end of its line, which hides the lines '
-                "after it. Close or remove it."
+                f"{table.place} {table.numbers[moved[0]]}: a second header puts the columns in another order. "
+                "Split the file there."
             )
-        numbers = np.setdiff1d(np.arange(rows) + index + 2, list(skipped)).astype(np.int64)
-        columns = {name: pc.utf8_trim(parsed[keys[at]].combine_chunks(), ' \t\xa0"') for name, at in found.items()}
-        malformed = tuple(number for number, line in skipped.items() if line.strip(" \t,;")[:1] not in ("", "#"))
-        return [Table(f"{self._name}, line", numbers, columns, malformed, decimal_comma=delimiter != ",")]
+    return table
 
 
 class _Workbook:
@@ -157,11 +188,12 @@ class _Workbook:
         for title, (index, header) in self._headers(wanted).items():
             if _matches(header, wanted) == len(wanted):
                 place, rows = f'{self._name}, sheet "{title}", row', self._sheets[title][index + 1 :]
+                found = _locate(header, wanted, f"{place} {index + 1}")
                 columns = {
-                    name: pa.array([_cell_text(row[at]) for row in rows], pa.string())
-                    for name, at in _locate(header, wanted, f"{place} {index + 1}").items()
+                    name: pa.array([_cell_text(row[at]) for row in rows], pa.string()) for name, at in found.items()
                 }
-                tables.append(Table(place, np.arange(len(rows)) + index + 2, columns, from_workbook=True))
+                table = Table(place, np.arange(len(rows)) + index + 2, columns, from_workbook=True)
+                tables.append(_with_one_header(table, header, found))
         return tables
 
 

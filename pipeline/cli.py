@@ -120,7 +120,7 @@ def query(
 
     if form is Format.parquet and sys.stdout.isatty():
         raise typer.BadParameter("Parquet is binary. Send it to a file with > result.parquet.", param_hint="--format")
-    with stream(Workspace(workspace), sql) as (names, rows):
+    with stream(Workspace(workspace), sql) as (names, rows), output.until_closed(sys.stdout):
         if form is Format.parquet:
             output.write_parquet(names, rows, sys.stdout.buffer)
         else:

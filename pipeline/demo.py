@@ -9,10 +9,9 @@ import numpy as np
 from ingest.simulator.motion import Truth
 from ingest.simulator.scenario import simulate
 from ingest.simulator.scenarios import GYROLESS, SPINNER, TUMBLER
-from pipeline.job import prepare
+from pipeline.job import log, prepare
 from pipeline.orchestration import execute_flows
 from pipeline.output import shortest, write_table
-from pipeline.sequence import log
 from spacecraft.arrays import Vectors
 from spacecraft.rotations import turns_between
 from storage.runs import load_run

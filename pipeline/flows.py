@@ -19,6 +19,7 @@ from prefect.settings import (
     temporary_settings,
 )
 
+from ingest.passes import Span
 from pipeline.intake import Window, ingest_file, plan_passes
 from pipeline.job import FileOutcome, Job, PassOutcome, Summary
 from pipeline.sequence import Steps, run_steps
@@ -38,12 +39,12 @@ def ingest(job: Job, path: str) -> FileOutcome:
 
 
 @task(task_run_name="plan passes", **_PLAIN)
-def plan(job: Job, file_ids: Sequence[int]) -> list[Window]:
-    return plan_passes(job, file_ids)
+def plan(job: Job, spans: Sequence[Span]) -> list[Window]:
+    return plan_passes(job, spans)
 
 
 @task(task_run_name=lambda: f"solve {format_utc(task_run.parameters['window'].start)}", **_PLAIN)
-def solve(job: Job, window: Window) -> PassOutcome:
+def solve(job: Job, window: Window) -> PassOutcome | None:
     return solve_pass(job, window)
 
 

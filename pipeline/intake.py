@@ -29,6 +29,8 @@ class Window:
 
     start: int
     stop: int
+    after: int
+    """Where the pass before it stops."""
     file_ids: list[int]
 
 
@@ -50,69 +52,73 @@ def ingest_file(job: Job, path: str) -> FileOutcome:
     try:
         content = read_bytes(Path(path))
     except ReadError as error:
-        return _outcome(
-            deliveries.record_failure(workspace, delivery, str(error).encode(errors="backslashreplace").decode())
-        )
+        failed = deliveries.record_failure(workspace, delivery, str(error).encode(errors="backslashreplace").decode())
+        return _outcome(failed, [])
     sha256, original_path = archive(workspace, content)
     delivery = replace(delivery, sha256=sha256, original_path=original_path)
-    known = deliveries.find_file(workspace, delivery)
+    if known := deliveries.find_file(workspace, delivery):
+        deliveries.note_return(workspace, known)
+    before = deliveries.spans_of(workspace, known) if known else []
     if known and known.status == "read" and known.reader_digest == delivery.reader_digest:
-        return FileOutcome(known.file_id, name, "unchanged", "")
-    return _outcome(_read(workspace, mission, delivery, content))
+        return FileOutcome(name, "unchanged", "", before)
+    return _read(workspace, mission, delivery, content, before)
 
 
-def _read(workspace: Workspace, mission: Mission, delivery: Delivery, content: bytes) -> StoredFile:
+def _read(
+    workspace: Workspace, mission: Mission, delivery: Delivery, content: bytes, before: list[Span]
+) -> FileOutcome:
     try:
         reading = read_content(content, delivery.name, mission)
     except Exception as error:  # Whatever one file does to a reader, the others go on.
-        return deliveries.record_failure(workspace, delivery, explain(error, delivery.name))
+        return _outcome(deliveries.record_failure(workspace, delivery, explain(error, delivery.name)), [])
     spans = stretches(reading.telemetry, mission.passes)
-    return deliveries.record_reading(workspace, delivery, reading.telemetry, spans, reading.dropped)
+    stored = deliveries.record_reading(workspace, delivery, reading.telemetry, spans, reading.dropped)
+    return _outcome(stored, before + spans)
 
 
-def _outcome(file: StoredFile) -> FileOutcome:
+def _outcome(file: StoredFile, spans: list[Span]) -> FileOutcome:
     notes = [] if file.measurements_path else ["no readings"]
     notes += [f"dropped {describe_dropped(file.dropped)}"] if file.dropped else []
-    return FileOutcome(file.file_id, file.name, file.status, file.reason or "; ".join(notes))
+    return FileOutcome(file.name, file.status, file.reason or "; ".join(notes), spans)
 
 
-def plan_passes(job: Job, file_ids: Sequence[int]) -> list[Window]:
-    """The passes that these files touch, in order of time.
+def plan_passes(job: Job, spans: Sequence[Span]) -> list[Window]:
+    """The passes that these spans touch, the latest first.
 
     Their other files are read again from the archive if the mission file now describes them
-    differently, so that one pass never mixes two units or time scales.
+    differently, so that one pass never mixes two units or time scales. A file that it no longer
+    names keeps the reading that it has.
     """
     mission, workspace = job.open()
-    tried: set[int] = set()
+    fresh = list(spans)
     while True:
-        covered = [
-            row for row in deliveries.coverage(workspace, mission.spacecraft.name) if sensors_in(row[0].name, mission)
-        ]
-        touched = _touched(
-            windows(((start, stop) for _, start, stop in covered), mission.passes),
-            [(start, stop) for file, start, stop in covered if file.file_id in file_ids],
-            pass_spans(workspace, mission.spacecraft.name),
-        )
+        covered = deliveries.coverage(workspace, mission.spacecraft.name)
+        candidates = windows((row[1:] for row in covered), mission.passes)
+        touched = _touched(candidates, fresh, pass_spans(workspace, mission.spacecraft.name))
         files = {span: {row[0].file_id: row[0] for row in covered if _touches(span, [row[1:]])} for span in touched}
         stale = {
             file_id: replace(file, reader_digest=_reader_digest(file.name, mission))
             for own in files.values()
             for file_id, file in own.items()
-            if file_id not in tried and file.reader_digest != _reader_digest(file.name, mission)
+            if sensors_in(file.name, mission) and file.reader_digest != _reader_digest(file.name, mission)
         }
         if not stale:
-            return [Window(*span, list(own)) for span, own in files.items() if own]
-        for file_id, file in stale.items():
-            _read(workspace, mission, file, read_bytes(workspace.folder / str(file.original_path)))
-            tried.add(file_id)
+            after = dict(zip(candidates, [0, *(stop for _, stop in candidates)], strict=False))
+            return [Window(*span, after[span], list(own)) for span, own in reversed(files.items()) if own]
+        for file in stale.values():
+            content = read_bytes(workspace.folder / str(file.original_path))
+            fresh += _read(workspace, mission, file, content, deliveries.spans_of(workspace, file)).spans
 
 
 def _touched(candidates: list[Span], fresh: list[Span], stored: list[Span]) -> list[Span]:
     """The windows with fresh data; and, since a pass that outgrows its limit is cut, the rest of any stored pass."""
     touched: list[Span] = []
-    while (wider := [span for span in candidates if _touches(span, fresh)]) != touched:
-        touched, fresh = wider, wider + [span for span in stored if _touches(span, wider)]
-    return touched
+    while True:
+        reach = fresh + touched
+        reach += [span for span in stored if _touches(span, reach)]
+        if (wider := [span for span in candidates if _touches(span, reach)]) == touched:
+            return touched
+        touched = wider
 
 
 def _touches(span: Span, others: Sequence[Span]) -> bool:

@@ -1,13 +1,17 @@
 """What a command asks for and what came of it, as plain values that a flow can pass between tasks."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from estimators.solve import check_estimator
 from ingest.reading import sensors_in
-from spacecraft import Mission, MissionError, ReadError, UsageError, load_mission, load_orbit
+from spacecraft import EstimationError, Mission, MissionError, ReadError, load_mission, load_orbit
 from storage import Workspace
+
+log = logging.getLogger("sunline")
 
 
 @dataclass(frozen=True)
@@ -24,12 +28,13 @@ class Job:
 
 @dataclass(frozen=True)
 class FileOutcome:
-    file_id: int
     name: str
     status: str
     """"read", "unchanged" or "failed"."""
     detail: str
     """Why it failed, or what was dropped."""
+    spans: list[tuple[int, int]]
+    """The stretches of time that it covers, and that it covered if it was read differently before."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,10 @@ def prepare(
 ) -> Job:
     """Check the mission and its orbit file before anything is stored, and find the files in folders."""
     mission = load_mission(mission_file, settings)
+    try:
+        check_estimator(mission, mission.estimator.name)
+    except EstimationError as error:
+        raise MissionError(f"{mission_file}: {error}") from error
     if mission.orbit and mission.orbit_file is None:
         raise MissionError(f"{mission_file}: Sunline cannot take the orbit from a sensor. Give orbit.file.")
     try:
@@ -90,7 +99,5 @@ def _telemetry_in(folder: Path, mission: Mission, workspace: Path) -> list[Path]
         and (workspace not in path.resolve().parents or folder.resolve().is_relative_to(workspace))
     ]
     if not found:
-        raise UsageError(
-            f"{folder}: no file in it matches a sensor's files. Check sensors.NAME.files in {mission.path}."
-        )
+        log.warning("%s: no file in it matches a sensor's files. Check sensors.NAME.files in %s.", folder, mission.path)
     return found

@@ -7,7 +7,8 @@ import decimal
 import io
 import json
 import math
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
@@ -19,6 +20,16 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def printable(text: str) -> str:
     """Control characters written out, so that a name from a file cannot steer the terminal."""
     return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
+
+
+@contextlib.contextmanager
+def until_closed(out: TextIO) -> Iterator[None]:
+    """It is no error when the reader, such as `head`, has seen enough."""
+    try:
+        yield
+        out.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), out.fileno())  # Python flushes once more as it exits.
 
 
 def _plain(value: Any) -> Any:

@@ -5,18 +5,17 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ingest.passes import Span
 from pipeline.intake import Window, ingest_file, plan_passes
-from pipeline.job import FileOutcome, Job, PassOutcome, Summary, prepare
+from pipeline.job import FileOutcome, Job, PassOutcome, Summary, log, prepare
 from pipeline.solving import solve_pass
 from spacecraft.timescales import format_utc
-
-log = logging.getLogger("sunline")
 
 
 class Steps(NamedTuple):
     ingest: Callable[[Job, str], FileOutcome] = ingest_file
-    plan: Callable[[Job, Sequence[int]], list[Window]] = plan_passes
-    solve: Callable[[Job, Window], PassOutcome] = solve_pass
+    plan: Callable[[Job, Sequence[Span]], list[Window]] = plan_passes
+    solve: Callable[[Job, Window], PassOutcome | None] = solve_pass
 
 
 def run_steps(job: Job, steps: Steps) -> Summary:
@@ -28,12 +27,14 @@ def run_steps(job: Job, steps: Steps) -> Summary:
         else:
             log.info("%s: %s%s", file.name, file.status, file.detail and f"; {file.detail}")
     passes = []
-    for window in steps.plan(job, [file.file_id for file in files if file.status != "failed"]):
+    for window in steps.plan(job, [span for file in files for span in file.spans]):
         log.info("Pass from %s to %s", format_utc(window.start), format_utc(window.stop))
-        passes.append(solved := steps.solve(job, window))
+        if (solved := steps.solve(job, window)) is None:
+            continue
+        passes.append(solved)
         for message in solved.messages:
             log.log(logging.ERROR if solved.status == "failed" else logging.WARNING, "%s: %s", solved.pass_id, message)
-    return Summary(files, passes)
+    return Summary(files, passes[::-1])
 
 
 def process(

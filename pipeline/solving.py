@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.metadata
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from pipeline.job import Job, PassOutcome
 from pipeline.report import keep_report
 from pipeline.wording import explain
 from spacecraft import Event, Mission, Orbit, ReadError, Series, Telemetry, WorkspaceError
+from spacecraft.arrays import Times
 from spacecraft.field import field_gcrf
 from spacecraft.frames import lvlh_to_gcrf
 from spacecraft.orbit import parse_orbit
@@ -27,14 +29,19 @@ from storage.runs import load_run
 from storage.workspace import Workspace, archive
 
 
-def solve_pass(job: Job, window: Window) -> PassOutcome:
-    """Make the pass's current run the one for these inputs. A pass that cannot be solved is recorded as such."""
+def solve_pass(job: Job, window: Window) -> PassOutcome | None:
+    """Make the pass's current run the one for these inputs. A pass that cannot be solved is recorded as such.
+
+    Returns None if the window holds no sample of a sensor that the mission still has.
+    """
     mission, workspace = job.open()
     files = deliveries.load_files(workspace, window.file_ids)
-    telemetry, repeats = _merged(workspace, files, window)
-    start = min((int(series.time[0]) for series in telemetry.values()), default=window.start)
-    stop = max((int(series.time[-1]) for series in telemetry.values()), default=window.stop)
-    pass_id = name_pass(workspace, mission.spacecraft.name, start, stop)
+    telemetry, repeats, warnings = _merged(workspace, mission, files, window)
+    if not telemetry:
+        return None
+    start = min(int(series.time[0]) for series in telemetry.values())
+    stop = max(int(series.time[-1]) for series in telemetry.values())
+    pass_id = name_pass(workspace, mission.spacecraft.name, start, stop, window.after)
     version = importlib.metadata.version("sunline")
     fingerprint = _fingerprint(mission, telemetry, None)
     provenance = Provenance(pass_id, start, stop, fingerprint, mission, files, repeats, None, None, version)
@@ -52,9 +59,10 @@ def solve_pass(job: Job, window: Window) -> PassOutcome:
                 orbit=orbit.description,
                 orbit_path=archive(workspace, content)[1],
             )
-        if known := reuse_run(workspace, provenance.fingerprint):
-            return _outcome(workspace, known, is_new=False)
-        products = _solve(mission, telemetry, orbit, _warnings(provenance, orbit))
+            warnings += orbit.warnings
+        if reuse_run(workspace, provenance):
+            return _outcome(workspace, provenance.run_id, is_new=False)
+        products = _solve(mission, telemetry, orbit, tuple(Event("warning", start, stop, text) for text in warnings))
     except WorkspaceError:
         raise
     except Exception as error:  # Whatever one pass does to an estimator, the others go on.
@@ -66,18 +74,31 @@ def solve_pass(job: Job, window: Window) -> PassOutcome:
 
 
 def _merged(
-    workspace: Workspace, files: list[StoredFile], window: Window
-) -> tuple[Telemetry, dict[str, dict[str, int]]]:
-    """Where files disagree about a sample, the one delivered last holds."""
-    parts: dict[str, list[Series]] = {}
+    workspace: Workspace, mission: Mission, files: list[StoredFile], window: Window
+) -> tuple[Telemetry, dict[str, dict[str, int]], list[str]]:
+    """The pass's samples, the repeats among its files, and warnings. Of two that disagree, the later delivery holds."""
+    parts: dict[str, list[tuple[str, Series]]] = {}
     for file in files:
         for name, series in deliveries.load_measurements(workspace, file, window.start, window.stop).items():
-            parts.setdefault(name, []).append(series)
-    merged = {name: merge(parts[name]) for name in sorted(parts)}
-    return (
-        {name: series for name, (series, _) in merged.items()},
-        {name: dict(repeats) for name, (_, repeats) in merged.items() if repeats},
-    )
+            parts.setdefault(name, []).append((file.name, series))
+    telemetry, repeats, warnings = {}, {}, []
+    for name in sorted(parts.keys() & mission.sensors.keys()):
+        telemetry[name], dropped = merge([series for _, series in parts[name]])
+        if dropped:
+            repeats[name] = dict(dropped)
+        if count := dropped["conflicting repeat"]:
+            warnings.append(f'Files disagree about {count} samples of "{name}". The one delivered last was used.')
+        for (file_name, earlier), (later_name, later) in itertools.combinations(parts[name], 2):
+            if file_name == later_name and not np.isin(_inside(earlier.time, later.time), later.time).all():
+                warnings.append(
+                    f"{file_name} was delivered twice with different time tags over the same span, and both were used. "
+                    "If one is wrong, run the right files into a new workspace."
+                )
+    return telemetry, repeats, list(dict.fromkeys(warnings))
+
+
+def _inside(time: Times, span: Times) -> Times:
+    return time[(time >= span[0]) & (time <= span[-1])]
 
 
 def _fingerprint(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> str:
@@ -86,21 +107,9 @@ def _fingerprint(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) ->
     for series in telemetry.values():
         for array in (series.time, series.values, *series.housekeeping.values()):
             samples.update(array.tobytes())
-    sensors = {
-        name: mission.sensors[name].model_dump(exclude={"files"}, exclude_defaults=True)
-        for name in telemetry
-        if name in mission.sensors
-    }
+    sensors = {name: mission.sensors[name].model_dump(exclude={"files"}, exclude_defaults=True) for name in telemetry}
     described = mission.model_dump(include={"spacecraft", "estimator"}, exclude_defaults=True)
     return digest_of(described, sensors, samples.hexdigest(), orbit and orbit.description)
-
-
-def _warnings(provenance: Provenance, orbit: Orbit | None) -> tuple[Event, ...]:
-    messages = list(orbit.warnings if orbit else ())
-    for sensor, reasons in provenance.dropped.items():
-        if count := reasons.get("conflicting repeat"):
-            messages.append(f'Files disagree about {count} samples of "{sensor}". The one delivered last was used.')
-    return tuple(Event("warning", provenance.start, provenance.stop, message) for message in messages)
 
 
 def _solve(mission: Mission, telemetry: Telemetry, orbit: Orbit | None, warnings: tuple[Event, ...]) -> Products:

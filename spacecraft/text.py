@@ -29,7 +29,7 @@ def decode(content: bytes, name: str, *, strict: bool = False) -> str:
     """
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "utf-8-sig")
     text = content.decode(encoding, errors="replace")
-    if "\0" in text[:4096]:
+    if text.count("\0", 0, 4096) > 0.2 * len(text[:4096]):
         raise ReadError(f"{name}: this is binary data, or UTF-16 with no byte-order mark. Save it as UTF-8 text.")
     if strict and "\ufffd" in text:
         line = text.count("\n", 0, text.index("\ufffd")) + 1

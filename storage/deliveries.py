@@ -50,11 +50,25 @@ def find_file(workspace: Workspace, delivery: Delivery) -> StoredFile | None:
     return None if row is None else _stored(row)
 
 
-def _record(connection: sa.Connection, delivery: Delivery, **values: str | None) -> StoredFile:
+def _record(connection: sa.Connection, delivery: Delivery, **values: str | int | None) -> StoredFile:
     own = {name: value for name, value in asdict(delivery).items() if name in Delivery.__dataclass_fields__}
     if not connection.execute(files.update().where(*_same_file(delivery)).values(own | values)).rowcount:
-        connection.execute(files.insert().values(own | values | {"received_utc": now()}))
+        connection.execute(
+            files.insert().values(own | values | {"received_utc": now(), "delivery_number": _next_number(connection)})
+        )
     return _stored(connection.execute(sa.select(files).where(*_same_file(delivery))).mappings().one())
+
+
+def _next_number(connection: sa.Connection) -> int:
+    return (connection.scalar(sa.select(sa.func.max(files.c.delivery_number))) or 0) + 1
+
+
+def note_return(workspace: Workspace, file: StoredFile) -> None:
+    """A file that comes back after another version of it counts as delivered last."""
+    versions = sa.select(files.c.file_id).where(files.c.spacecraft == file.spacecraft, files.c.name == file.name)
+    with transaction(workspace, writes=True) as connection:
+        if connection.scalar(versions.order_by(files.c.delivery_number.desc())) != file.file_id:
+            _record(connection, file, delivery_number=_next_number(connection))
 
 
 def now() -> datetime.datetime:
@@ -94,13 +108,21 @@ def coverage(workspace: Workspace, spacecraft: str) -> list[tuple[StoredFile, in
     """Every stretch of every file, in order of delivery."""
     joined = sa.select(files, file_spans.c.start_tai_ns, file_spans.c.stop_tai_ns).join(file_spans)
     with transaction(workspace) as connection:
-        rows = connection.execute(joined.where(files.c.spacecraft == spacecraft).order_by(files.c.file_id)).mappings()
+        rows = connection.execute(
+            joined.where(files.c.spacecraft == spacecraft).order_by(files.c.delivery_number)
+        ).mappings()
         return [(_stored(row), row["start_tai_ns"], row["stop_tai_ns"]) for row in rows]
+
+
+def spans_of(workspace: Workspace, file: StoredFile) -> list[tuple[int, int]]:
+    spans = sa.select(file_spans.c.start_tai_ns, file_spans.c.stop_tai_ns).where(file_spans.c.file_id == file.file_id)
+    with transaction(workspace) as connection:
+        return [(start, stop) for start, stop in connection.execute(spans)]
 
 
 def load_files(workspace: Workspace, file_ids: Iterable[int]) -> list[StoredFile]:
     with transaction(workspace) as connection:
-        chosen = sa.select(files).where(files.c.file_id.in_(list(file_ids))).order_by(files.c.file_id)
+        chosen = sa.select(files).where(files.c.file_id.in_(list(file_ids))).order_by(files.c.delivery_number)
         return [_stored(row) for row in connection.execute(chosen).mappings()]
 
 

@@ -25,13 +25,15 @@ def pass_spans(workspace: Workspace, spacecraft: str) -> list[tuple[int, int]]:
         return [(start, stop) for start, stop in connection.execute(spans)]
 
 
-def name_pass(workspace: Workspace, spacecraft: str, start: int, stop: int) -> str:
-    """The earliest pass that this span overlaps, or else a new name that is safe in paths and shells."""
+def name_pass(workspace: Workspace, spacecraft: str, start: int, stop: int, after: int) -> str:
+    """The earliest pass that this span overlaps, or else a new name that is safe in paths and shells.
+
+    A pass that begins at or before `after` belongs to an earlier span, which keeps its name.
+    """
     with transaction(workspace) as connection:
         ids = sa.select(all_passes.c.pass_id)
-        if known := connection.scalar(
-            ids.where(_overlapping(spacecraft, start, stop)).order_by(all_passes.c.start_tai_ns)
-        ):
+        own = ids.where(_overlapping(spacecraft, start, stop), all_passes.c.start_tai_ns > after)
+        if known := connection.scalar(own.order_by(all_passes.c.start_tai_ns)):
             return str(known)
         plain = unicodedata.normalize("NFKD", spacecraft).encode("ascii", "ignore").decode().lower()
         name = f"{'-'.join(re.findall('[a-z0-9]+', plain))[:40] or 'pass'}-{re.sub('[-:]', '', format_utc(start))}"
@@ -46,13 +48,25 @@ def ensure_pass(connection: sa.Connection, pass_id: str, spacecraft: str, start:
 
 
 def make_current(connection: sa.Connection, run_id: str) -> None:
-    """The run's pass takes its span, and any other pass in that span is retired."""
+    """The run's pass takes its span. Any other pass gives up what it had of that span, or is retired if that is all."""
     own = sa.select(runs.c.pass_id, all_passes.c.spacecraft, runs.c.start_tai_ns, runs.c.stop_tai_ns).join(all_passes)
     pass_id, spacecraft, start, stop = connection.execute(own.where(runs.c.run_id == run_id)).one()
-    _retire(connection, _overlapping(spacecraft, start, stop) | (all_passes.c.pass_id == pass_id))
-    revived = span_columns(start, stop) | {"is_retired": False}
-    connection.execute(all_passes.update().where(all_passes.c.pass_id == pass_id).values(revived))
+    others = sa.select(all_passes).where(_overlapping(spacecraft, start, stop), all_passes.c.pass_id != pass_id)
+    for other in connection.execute(others).all():
+        left = (other.start_tai_ns, start - 1) if other.start_tai_ns < start else (stop + 1, other.stop_tai_ns)
+        if left[0] > left[1]:
+            _retire(connection, all_passes.c.pass_id == other.pass_id)
+        else:
+            _set_span(connection, other.pass_id, *left)
+            retire_uncovered(connection, spacecraft)
+    _set_span(connection, pass_id, start, stop)
+    connection.execute(runs.update().where(runs.c.pass_id == pass_id).values(is_current=False))
     connection.execute(runs.update().where(runs.c.run_id == run_id).values(is_current=True))
+
+
+def _set_span(connection: sa.Connection, pass_id: str, start: int, stop: int) -> None:
+    values = span_columns(start, stop) | {"is_retired": False}
+    connection.execute(all_passes.update().where(all_passes.c.pass_id == pass_id).values(values))
 
 
 def retire_uncovered(connection: sa.Connection, spacecraft: str) -> None:

@@ -54,18 +54,14 @@ class Products:
     """For each magnetometer, rows of the raw, the calibrated and IGRF's field strength."""
 
 
-def reuse_run(workspace: Workspace, fingerprint: str) -> str | None:
-    """The run that was already made from these very inputs, if any; it is current afterwards."""
+def reuse_run(workspace: Workspace, provenance: Provenance) -> bool:
+    """Whether the pass already has a run made from these very inputs; if so, that is current afterwards."""
     runs = schema.runs
-    made = sa.select(runs.c.run_id, runs.c.is_current).where(
-        runs.c.fingerprint == fingerprint, runs.c.status != "failed"
-    )
-    with transaction(workspace) as connection:
-        found = connection.execute(made.order_by(runs.c.run_number.desc())).first()
-    if found and not found.is_current:
-        with transaction(workspace, writes=True) as connection:
-            make_current(connection, found.run_id)
-    return found and found.run_id
+    made = sa.select(runs.c.run_id).where(runs.c.run_id == provenance.run_id, runs.c.status != "failed")
+    with transaction(workspace, writes=True) as connection:
+        if found := connection.scalar(made):
+            make_current(connection, found)
+    return found is not None
 
 
 def publish_failure(workspace: Workspace, provenance: Provenance, reason: str) -> None:

@@ -13,13 +13,14 @@ from storage import database
 Result = tuple[list[str], Iterable[Sequence[Any]]]
 """Column names and rows."""
 
-_READING = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}
 _DESCRIBING = {"table_info", "table_xinfo", "table_list", "index_list", "index_info", "foreign_key_list"}
 
 
 def _authorise(action: int, subject: str | None, *_: str | None) -> int:
-    """SQLite's read-only mode would still let ATTACH and VACUUM INTO create files."""
-    allowed = action in _READING or (action == sqlite3.SQLITE_PRAGMA and subject in _DESCRIBING)
+    """What `query_only` leaves open: creating a file with ATTACH, and changing the settings."""
+    allowed = action != sqlite3.SQLITE_ATTACH and (
+        action != sqlite3.SQLITE_PRAGMA or str(subject).lower() in _DESCRIBING
+    )
     return sqlite3.SQLITE_OK if allowed else sqlite3.SQLITE_DENY
 
 
@@ -28,6 +29,7 @@ def select(engine: sa.Engine, sql: str) -> Iterator[Result]:
     with database.transaction(engine, writes=False) as connection:
         driver = connection.connection.driver_connection
         if isinstance(driver, sqlite3.Connection):
+            driver.execute("PRAGMA query_only = ON")
             driver.set_authorizer(_authorise)
         else:
             connection.exec_driver_sql("SET TRANSACTION READ ONLY")
@@ -38,7 +40,7 @@ def select(engine: sa.Engine, sql: str) -> Iterator[Result]:
             yield list(result.keys()), result
         except sa.exc.DBAPIError as error:
             reason = database.first_line(error)
-            if "authoriz" in reason or "cannot modify" in reason:
+            if any(words in reason for words in ("authoriz", "cannot modify", "readonly")):
                 raise UsageError("The query would change the database, and queries only read. Use SELECT.") from error
             raise UsageError(
                 f"The query failed: {reason}. The tables are attitude, passes, runs, files, calibrations, "

@@ -45,7 +45,7 @@ def load_run(workspace: Workspace, run_id: str) -> StoredRun:
         (run,) = rows(sa.select(runs, all_passes.c.spacecraft).join(all_passes), runs)
         return StoredRun(
             run,
-            rows(sa.select(files).join(run_files), run_files, files.c.file_id),
+            rows(sa.select(files).join(run_files), run_files, files.c.delivery_number),
             rows(sa.select(calibrations).join(run_calibrations), run_calibrations, calibrations.c.sensor),
             rows(sa.select(residual_stats), residual_stats, residual_stats.c.sensor, residual_stats.c.axis),
             rows(sa.select(events), events, events.c.number),

@@ -38,6 +38,7 @@ files = sa.Table(
     *_required(sa.Text, "spacecraft name status reader_digest"),
     *_optional(sa.Text, "sha256 reason original_path measurements_path dropped"),
     *_required(sa.DateTime, "received_utc"),
+    *_required(sa.Integer, "delivery_number"),
     sa.UniqueConstraint("spacecraft", "name", "sha256"),
 )
 
@@ -74,7 +75,7 @@ runs = sa.Table(
     *_required(sa.DateTime, "created_utc"),
     *_required(sa.Text, "software_version field_model mission settings learned dropped"),
     *_optional(sa.Text, "orbit orbit_path folder"),
-    sa.Column("fingerprint", sa.Text, nullable=False, index=True),
+    *_required(sa.Text, "fingerprint"),
     sa.Index(
         "one_current_run",
         "pass_id",

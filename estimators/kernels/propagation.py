@@ -66,7 +66,7 @@ from spacecraft.dynamics import (
 LARGEST_TURN = 0.27
 """Radians of spin or nutation in one step of the sensitivity."""
 LARGEST_STATE_TURN = 0.07
-"""And in one of the state, whose errors add up: at 0.27 a spinner's nutation is a degree out of phase in half an hour."""
+"""And in one of the state, whose errors add up: at 0.27, nutation is a degree out of phase in half an hour."""
 MOST_STEPS = 1000
 """Between two epochs. Only a diverged state needs more."""
 _SERIES_TERMS = 6

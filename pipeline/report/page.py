@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeline.report import figures
 from pipeline.wording import describe_dropped
+from spacecraft import UsageError
 from spacecraft.rotations import is_spinning
 from storage.runs import Row, StoredRun
 from storage.workspace import Workspace, write_atomically
@@ -30,6 +31,8 @@ def keep_report(workspace: Workspace, stored: StoredRun) -> Path:
 
 def export_report(stored: StoredRun, path: Path) -> Path:
     """The report with plotly.js inside it."""
+    if path.is_dir():
+        raise UsageError(f"{path} is a folder. Give --output a file's name, such as pass.html.")
     write_atomically(path, _render(stored, script=_plotly()).encode())
     return path
 

@@ -1,5 +1,6 @@
 """An orbit given as a table of states."""
 
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,11 +24,21 @@ class Segment:
     velocity: Vectors
     start: int
     stop: int
-    digest: str
 
     def rows_around(self, start: int, stop: int) -> slice:
         first = np.clip(np.searchsorted(self.time, start, side="right") - 1, 0, len(self.time) - 2)
         return slice(int(first), int(max(np.searchsorted(self.time, stop), first + 1)) + 1)
+
+    def cut_to(self, start: int, stop: int) -> "Segment":
+        """Only the states that this span needs, so that adding others to the file changes no run."""
+        rows = self.rows_around(start, stop)
+        time = self.time[rows]
+        limits = max(self.start, int(time[0])), min(self.stop, int(time[-1]))
+        return Segment(time, self.position[rows], self.velocity[rows], *limits)
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.time.tobytes() + self.position.tobytes() + self.velocity.tobytes()).hexdigest()
 
     def interpolate(self, time: Times) -> tuple[Vectors, Vectors]:
         """A quintic through the two nearest states, with the acceleration of a point-mass Earth."""
@@ -40,11 +51,10 @@ class Segment:
         curve, seconds = BPoly(np.array(leaving + arriving), knots), (time - self.time[0]) / SECOND
         return curve(seconds), curve(seconds, 1)
 
-    def longest_step(self, start: int, stop: int) -> float:
+    def longest_step(self) -> float:
         """The largest angle of orbit between two states, rad."""
-        rows = self.rows_around(start, stop)
-        rate = np.linalg.norm(self.velocity[rows], axis=1) / np.linalg.norm(self.position[rows], axis=1)
-        return float(np.max(np.diff(self.time[rows]) / SECOND * np.maximum(rate[1:], rate[:-1])))
+        rate = np.linalg.norm(self.velocity, axis=1) / np.linalg.norm(self.position, axis=1)
+        return float(np.max(np.diff(self.time) / SECOND * np.maximum(rate[1:], rate[:-1])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +74,8 @@ class Ephemeris:
 
     def covering(self, start: int, stop: int) -> "Ephemeris":
         self.states(np.array([start, stop]))
-        parts = tuple(part for part in self.segments if part.start <= stop and part.stop >= start)
-        step = max(part.longest_step(start, stop) for part in parts)
+        parts = tuple(part.cut_to(start, stop) for part in self.segments if part.start <= stop and part.stop >= start)
+        step = max(part.longest_step() for part in parts)
         warning = (
             f"{self.name}: the states are up to {np.degrees(step):.0f}° of orbit apart, so positions between "
             "them may be off by kilometres. Export the ephemeris with a shorter step."

@@ -1,6 +1,5 @@
 """CCSDS Orbit Ephemeris Messages in keyword-value form."""
 
-import hashlib
 import re
 from dataclasses import dataclass, field
 from typing import cast, get_args
@@ -79,9 +78,7 @@ def _segment(block: _Block, name: str) -> Segment:
         if wrong.any():
             raise ReadError(f"{name}, line {numbers[np.argmax(wrong)]}: {fault}. Mend the line or export again.")
     position, velocity = states_in_gcrf(frame, time, states[:, :3], states[:, 3:])
-    start, stop = _useable(block, scale, time)
-    digest = hashlib.sha256(f"{frame} {start} {stop}".encode() + time.tobytes() + states.tobytes()).hexdigest()
-    return Segment(time, position, velocity, start, stop, digest)
+    return Segment(time, position, velocity, *_useable(block, scale, time))
 
 
 def _state(row: list[str]) -> list[float]:

@@ -1,8 +1,11 @@
 """Messy data are survived, and a wrong attitude is not called good."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from ingest.simulator.instruments import GpsAttitude, Gyro
 from ingest.simulator.scenarios import GYROLESS
 from spacecraft import EstimationError
 from tests.support import CUBESAT, fly, rms
@@ -38,6 +41,18 @@ def test_a_stuck_sensor_marks_its_own_span_and_spoils_no_other(flown):
     assert '"mag" disagree' in reasons(found)
     error, _, suspect = flown.errors_deg(found.history)
     assert rms(error[~suspect]) < 0.3
+
+
+def test_an_attitude_sensor_that_stands_still_while_the_gyro_turns_is_suspect():
+    instruments = {"gps": GpsAttitude(1, 0.003), "gyro": Gyro(1, 1e-5, 1e-8)}
+    flown = fly(replace(CUBESAT, seconds=600, instruments=instruments), 1, {"spacecraft.inertia": None})
+    found = flown.edited("gps", lambda q: q[np.minimum(np.arange(len(q)), 300)]).solve()
+    assert found.history.suspect[310:].all()
+
+
+def test_a_lone_sample_is_suspect():
+    found = fly(GYROLESS, 1).during(lambda elapsed: elapsed == 0).solve()
+    assert "too few samples" in reasons(found)
 
 
 def test_mode_names_the_sensors_in_use():

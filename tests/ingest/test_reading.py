@@ -47,6 +47,8 @@ def rows(*values):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.rstrip(),
+        CLEAN.replace(",4,", ',"4,'),
+        CLEAN.replace("\n", ",\n").replace("z,", "z"),
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", " , "),
         CLEAN.replace(",", ";").replace(".", ","),
@@ -154,6 +156,34 @@ def test_a_sun_sensors_file_from_eclipse_is_empty_and_no_error():
     assert (reading.telemetry, reading.dropped) == ({}, {"s": {"all zero": 2}})
 
 
+def series_of(values):
+    return "t,x,y,z\n" + "".join(
+        f"2024-03-01T12:00:{k:02},{x:.4f},{y:.4f},{z:.4f}\n" for k, (x, y, z) in enumerate(values)
+    )
+
+
+def test_a_noisy_sensor_that_freezes_is_dropped_but_one_at_rest_is_not():
+    moving = np.outer(np.sin(np.arange(60) / 20) + 2, [1, 2, 3])
+    noisy = moving + np.random.default_rng(0).normal(0, 0.1, moving.shape)
+    noisy[40:], moving[40:] = noisy[40], moving[40]
+    assert read(series_of(noisy))[1] == {"frozen": 19}
+    assert read(series_of(moving))[1] == {}
+
+
+def test_a_spike_in_wheel_momentum_is_dropped_but_a_slew_is_not():
+    momentum = np.outer(np.interp(np.arange(60), [40, 43, 46], [0.3, 0.9, 0.3]), [0, 1, 0])
+    momentum[[0, 20, 21], 0] = 1, -999, -999
+    series, dropped = read(series_of(momentum), kind="wheel", unit="N m s")
+    assert dropped == {"spike": 3}
+    assert np.abs(series.values).max(axis=0).tolist() == [0, 0.9, 0]
+
+
+def test_a_last_line_that_stops_inside_its_number_is_dropped():
+    text = series_of(np.random.default_rng(0).normal(size=(20, 3)))
+    assert (len(read(text[:-3])[0]), read(text[:-3])[1]) == (19, {"malformed line": 1})
+    assert len(read(text[:-1])[0]) == 20
+
+
 def test_a_temperature_is_kept_beside_its_samples():
     series, _ = read(rows("1,2,3,20.5", "0,0,0,21", "1,2,3,"), temperature="w")
     np.testing.assert_array_equal(series.housekeeping["temperature"], [20.5, np.nan])
@@ -170,7 +200,7 @@ def test_a_temperature_is_kept_beside_its_samples():
         ("t,x,y,z,x\n2024-03-01T12:00:00,1,2,3,4", '2 columns are named "x"'),
         ("t;x;y;z\n2024-03-01T12:00:00;1,234;5;6", 'line 2: the comma in "1,234" could mark decimals or thousands'),
         ("t,x,y,z\n2024-03-01T12:00:00,1,5,2,5,3,5", "line 2: this line, like most, has more or fewer fields"),
-        (CLEAN.replace(",4,", ',"4,'), "quotation mark"),
+        (CLEAN + "t,z,y,x\n2024-03-01T12:00:03,1,2,3", "line 5: a second header puts the columns in another order"),
         (re.sub(r":0[12](\.5)?,", ":00,", CLEAN), "time tags are too coarse"),
         (b"", "empty"),
         (b"\0\1\2", "binary"),

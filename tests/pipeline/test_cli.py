@@ -33,6 +33,20 @@ def test_run_puts_results_on_standard_output_and_progress_on_standard_error(sunl
         (["run", ".", "--set", "horizon"], 2, "KEY=VALUE"),
         (["run", ".", "--set", "orbit.file=absent.tle"], 2, "orbit.file"),
         (["run", ".", "--workspace", "gps.csv/inside"], 1, "Choose a folder"),
+        (
+            [
+                "run",
+                "../downlink",
+                "--set",
+                "sensors.gps.files=x",
+                "--set",
+                "sensors.wheel.files=x",
+                "--set",
+                "sensors.magnetometer.files=x",
+            ],
+            0,
+            "no file in it matches",
+        ),
         (["query", "SELECT 1", "--workspace", "absent"], 2, "no workspace here"),
     ],
 )

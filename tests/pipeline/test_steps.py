@@ -1,4 +1,5 @@
 import hashlib
+import itertools
 import json
 import shutil
 from pathlib import Path
@@ -117,11 +118,70 @@ def test_a_new_file_leaves_other_passes_alone():
     assert len(query("SELECT * FROM runs")) == 2
 
 
-def test_a_pass_that_outgrows_its_limit_is_cut_with_every_sample_stored_once():
-    for part, first, beyond in (("a", 0, 14), ("b", 14, 20), ("c", 20, 30)):
+@pytest.mark.parametrize("order", list(itertools.permutations([("a", 0, 9), ("b", 9, 14), ("c", 14, 30)])))
+def test_a_pass_that_outgrows_its_limit_is_cut_with_every_sample_stored_once(order):
+    for part, first, beyond in order:
         process(deliver(part, first, beyond), settings={"passes.max_hours": 0.25})
     assert len(query("SELECT * FROM passes")) > 1
     assert np.diff(history().tai_ns).tolist() == [20 * 10**9] * 75
+
+
+@pytest.mark.parametrize("hours", [(6, 0.1, 6), (0.25, 0.1, 0.2)])
+def test_changing_the_longest_length_keeps_every_sample_once(hours):
+    for longest in hours:
+        process(".", settings={"passes.max_hours": longest})
+        assert np.diff(history().tai_ns).tolist() == [20 * 10**9] * 75
+
+
+def test_when_a_piece_of_a_cut_pass_fails_its_earlier_history_stays():
+    process([*deliver("a", 18, 22)[:2], "wheel.csv"])
+    summary = process(deliver("b", 22, 30), settings={"passes.max_hours": 0.25})
+    assert summary.passes[0].status == "failed"
+    assert history().tai_ns.is_unique
+    assert history().tai_ns[0] == query("SELECT min(tai_ns) AS first FROM attitude_samples")["first"][0]
+
+
+def test_files_that_the_mission_no_longer_names_stay_in_their_pass():
+    process(deliver("a", 0, 15))
+    process(
+        deliver("b", 15, 30),
+        settings={f"sensors.{name}.files": f"{name}-b.csv" for name in ("gps", "magnetometer", "wheel")},
+    )
+    assert len(history()) == 76
+
+
+def test_a_corrected_time_scale_leaves_no_sample_at_its_old_time():
+    process(".", settings={"sensors.gps.time_scale": "TAI"})
+    process("gps.csv")
+    process(".", workspace="right")
+    pd.testing.assert_frame_equal(history(), history("right"))
+
+
+def test_a_file_whose_date_is_corrected_leaves_the_pass_that_it_was_in():
+    table = pd.read_csv("wheel.csv")
+    start = table.time[0]
+    table.assign(time=20 * np.arange(76) + 10).to_csv("wheel.csv", index=False)
+    for epoch in (start, "2030-01-01T00:00:00"):
+        settings = {"sensors.wheel.time_format": "seconds", "sensors.wheel.epoch": epoch}
+        process("." if epoch == start else "wheel.csv", settings=settings)
+    assert len(history()) == 76
+
+
+def test_a_restored_file_counts_as_delivered_last():
+    right = Path("gps.csv").read_text()
+    process(".")
+    before = history()
+    Path("gps.csv").write_text(right.replace("time,qx,qy", "time,qy,qx"))
+    assert "disagree about 57 samples" in process("gps.csv").passes[0].messages[-1]
+    Path("gps.csv").write_text(right)
+    process("gps.csv")
+    pd.testing.assert_frame_equal(history(), before)
+
+
+def test_a_file_delivered_again_with_other_time_tags_is_warned_of():
+    process(".")
+    Path("gps.csv").write_text(Path("gps.csv").read_text().replace(".000000,", ".500000,"))
+    assert "delivered twice with different time tags" in process("gps.csv").passes[0].messages[-1]
 
 
 def test_another_estimator_makes_a_new_current_run_and_the_old_one_can_come_back():

@@ -87,6 +87,13 @@ def test_oem_segments_are_joined_and_a_time_outside_them_is_refused():
         position_error(text, np.array([0.0, 1000]))
 
 
+def test_states_added_outside_a_pass_do_not_change_its_orbit():
+    short, longer = (
+        parse_orbit(oem(np.arange(0.0, end, 60)).encode(), "o").covering(EPOCH, EPOCH + 10**11) for end in (600, 6000)
+    )
+    assert short.description == longer.description
+
+
 def test_a_coarse_oem_is_warned_of():
     orbit = parse_orbit(oem(np.arange(0.0, 7201, 1800)).encode(), "orbit.oem").covering(EPOCH, EPOCH + 10**12)
     assert "shorter step" in orbit.warnings[0]

@@ -8,7 +8,7 @@ from alembic.migration import MigrationContext
 
 from spacecraft import Series, UsageError, WorkspaceError
 from storage import Workspace, columns, migrations, schema
-from storage.workspace import transaction, write_atomically
+from storage.workspace import stream, transaction, write_atomically
 
 INTERFACE = {
     "attitude": "spacecraft pass_id run_id time_utc tai_ns qx qy qz qw wx wy wz roll_deg pitch_deg yaw_deg "
@@ -83,6 +83,18 @@ def test_a_query_changes_nothing(workspace, sql, monkeypatch):
     with pytest.raises(UsageError):
         workspace.query(sql)
     assert {path: path.read_bytes() for path in workspace.folder.iterdir()} == before
+
+
+def test_json_columns_and_table_descriptions_can_be_queried(workspace):
+    assert workspace.query("""SELECT key FROM json_each('{"a": 1}')""").key.tolist() == ["a"]
+    assert "pass_id" in workspace.query("PRAGMA TABLE_INFO(passes)").name.tolist()
+
+
+def test_a_reader_that_pauses_holds_up_no_writer(workspace):
+    with stream(workspace, "SELECT name FROM sqlite_master") as (_, rows):
+        next(iter(rows))
+        sqlite3.connect(workspace.folder / "sunline.db", timeout=0).executescript("CREATE TABLE notes (text)")
+    assert workspace.query("SELECT * FROM notes").empty
 
 
 def test_colons_and_percent_signs_in_a_query_are_its_own(workspace):

@@ -20,7 +20,7 @@ SELECT p.spacecraft, r.pass_id, r.run_id, s.time_utc, s.tai_ns, s.qx, s.qy, s.qz
 FROM attitude_samples AS s
 JOIN runs AS r ON r.run_number = s.run_number
 JOIN all_passes AS p ON p.pass_id = r.pass_id
-WHERE r.is_current
+WHERE r.is_current AND s.tai_ns BETWEEN p.start_tai_ns AND p.stop_tai_ns
 """
 
 
@@ -70,6 +70,7 @@ def upgrade() -> None:
         sa.Column("measurements_path", sa.Text(), nullable=True),
         sa.Column("dropped", sa.Text(), nullable=True),
         sa.Column("received_utc", sa.DateTime(), nullable=False),
+        sa.Column("delivery_number", sa.Integer(), nullable=False),
         sa.PrimaryKeyConstraint("file_id", name=op.f("pk_files")),
         sa.UniqueConstraint("spacecraft", "name", "sha256", name=op.f("uq_files_spacecraft_name_sha256")),
     )
@@ -112,7 +113,6 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("run_id", name=op.f("pk_runs")),
         sa.UniqueConstraint("run_number", name=op.f("uq_runs_run_number")),
     )
-    op.create_index(op.f("ix_runs_fingerprint"), "runs", ["fingerprint"], unique=False)
     op.create_index(op.f("ix_runs_pass_id"), "runs", ["pass_id"], unique=False)
     op.create_index(
         "one_current_run",
