@@ -122,6 +122,10 @@ def _solve(mission: Mission, telemetry: Telemetry, orbit: Orbit | None, warnings
             strengths[name] = series.time, np.linalg.norm(fields, axis=2).T
     found = estimate(mission, calibrated, orbit)
     history = found.history
+    attitude_sensors = [name for name in found.residuals if mission.sensors[name].kind != "gyro"]
+    if all(name in calibrations and "drift" in calibrations[name].terms for name in attitude_sensors):
+        text = "The attitude rests on a drifting magnetometer alone, so its error may be several times its sigma."
+        warnings += (Event("warning", int(history.time[0]), int(history.time[-1]), text),)
     angles = roll_pitch_yaw(history.quaternion, lvlh_to_gcrf(*orbit.states(history.time))) if orbit else None
     return Products(replace(found, events=found.events + warnings), angles, calibrations, strengths)
 

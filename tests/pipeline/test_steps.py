@@ -2,6 +2,7 @@ import hashlib
 import itertools
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,15 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
+from ingest.simulator.instruments import Magnetometer
 from ingest.simulator.motion import make_tle
+from ingest.simulator.scenario import simulate
 from pipeline import process
 from spacecraft import WorkspaceError, to_utc
 from spacecraft.frames import lvlh_to_gcrf
 from spacecraft.timescales import DAY
 from storage import Workspace, publishing, schema
-from tests.support import rms
+from tests.support import CUBESAT, rms
 
 pytestmark = pytest.mark.usefixtures("downlink")
 QUATERNION = ["qx", "qy", "qz", "qw"]
@@ -232,6 +235,14 @@ def test_an_old_tle_is_warned_of_and_a_nearer_one_makes_a_new_run(simulation):
     assert "30 days from this pass" in query("SELECT message FROM events WHERE kind = 'warning'").message[0]
     Path("orbit.tle").write_text(Path("orbit.tle").read_text() + right)
     assert process(".").passes[0].status == "good"
+
+
+def test_a_drifting_magnetometer_with_no_second_sensor_is_warned_of():
+    flown = simulate(replace(CUBESAT, instruments={"mag": Magnetometer(2, 200)}), Path("cubesat"), 1)
+    table = pd.read_csv(flown.files[0])
+    table.assign(bx=table.bx + 2000 * np.sin(table.index / 400)).to_csv(flown.files[0], index=False)
+    assert "drifting magnetometer alone" in process(flown.files, flown.mission_file).passes[0].messages[-1]
+    assert "drift" in query("SELECT terms FROM calibrations").terms[0]
 
 
 def test_a_quaternion_stream_needs_no_orbit_and_no_inertia():
