@@ -87,7 +87,8 @@ def _figure(table: pd.DataFrame, panels: dict[str, list[Trace]], shaded: Spans) 
             "domain": [top - 0.88 / len(panels), top],
             "zeroline": False,
             "automargin": True,
-            "exponentformat": "none",
+            "exponentformat": "e",
+            "minexponent": 5,
         }
         for trace in traces:
             if len(rows := thin(trace.values)):
@@ -155,9 +156,10 @@ def residuals(table: pd.DataFrame, shaded: Spans) -> Figure:
     (unit, factor), rejected, panels = shown_unit(table["unit"].iloc[0]), table["rejected"].to_numpy(), {}
     for axis in "xyz":
         values, bound = factor * table[axis].to_numpy(), 3 * factor * table[f"sigma_{axis}"].to_numpy()
+        edge = max(1.5 * bound.max(), np.abs(values[~rejected]).max(initial=0))  # Or one spike would flatten the rest.
         panels[f"{axis} ({unit})"] = [
             Trace(np.where(rejected, np.nan, values), _BLUE, "used", "dots"),
-            Trace(np.where(rejected, values, np.nan), _VERMILION, "rejected", "crosses"),
+            Trace(np.where(rejected, np.clip(values, -edge, edge), np.nan), _VERMILION, "rejected", "crosses"),
             Trace(bound, _GREY, "±3σ", "bound"),
             Trace(-bound, _GREY, "±3σ", "bound"),
         ]
