@@ -1,8 +1,8 @@
 """TWOSTEP: a magnetometer's bias, scale and skew from the field's strength alone, with no first guess.
 
-Alonso and Shuster, "Complete Linear Attitude-Independent Magnetometer Calibration" (2002). With
-field = (I + D) reading − b, the difference |reading|² − |field|² is linear in c = (I + D) b and
-E = 2 D + D², but for the term −|b|². That term is the same in every sample, so centring removes it.
+The method is Alonso and Shuster's, in its form with scale and skew. With field = (I + D) reading − b,
+the difference |reading|² − |field|² is linear in c = (I + D) b and E = 2 D + D², but for the term
+−|b|². That term is the same in every sample, so centring removes it; a second step restores it.
 """
 
 import numpy as np
