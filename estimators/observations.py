@@ -146,7 +146,7 @@ def _checked(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> Tel
             raise EstimationError(f'Sensor "{name}" must have {width} finite numbers for each time.')
         if np.any(np.diff(series.time) <= 0):
             raise EstimationError(f'The times of sensor "{name}" must increase. Sort them and drop repeats.')
-        if orbit is None and (sensor.kind == "magnetometer" or getattr(sensor, "reference", "") == "LVLH"):
+        if orbit is None and sensor.needs_orbit:
             raise EstimationError(f'Sensor "{name}" needs an orbit. Give one.')
         if len(series) and sensor.kind != "position":
             usable[name] = series

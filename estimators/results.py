@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from estimators.kalman import Solution
 from estimators.observations import Channel, in_use
 from estimators.verdict import Doubt
-from spacecraft.arrays import Flags, Times
+from spacecraft.arrays import Flags, Times, true_runs
 from spacecraft.results import Estimate, Event, History, Residuals
 from spacecraft.rotations import continuous, directions
 
@@ -45,8 +45,7 @@ def assemble(
 
 
 def _spans(time: Times, flags: Flags) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-    return [(int(time[first]), int(time[beyond - 1])) for first, beyond in edges]
+    return [(int(time[first]), int(time[beyond - 1])) for first, beyond in true_runs(flags)]
 
 
 def _modes(time: Times, used: Mapping[str, Times]) -> NDArray[np.str_]:

@@ -92,8 +92,11 @@ def _in_full_view(solution: Solution, channels: Sequence[Channel]) -> Flags:
     time = solution.layout.observations.time
 
     def any_in_use(*kinds: str) -> Flags:
-        used = [in_use(time, solution.accepted(channel)) for channel in channels if channel.sensor.kind in kinds]
-        return np.sum(used, axis=0) + np.zeros(len(time)) > 0
+        used = np.zeros(len(time), bool)
+        for channel in channels:
+            if channel.sensor.kind in kinds:
+                used |= in_use(time, solution.accepted(channel))
+        return used
 
     return any_in_use("quaternion") | (any_in_use("magnetometer") & any_in_use("sun", "sun_slit"))
 

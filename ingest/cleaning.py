@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from spacecraft.arrays import Flags, Floats
+from spacecraft.arrays import Flags, Floats, true_runs
 from spacecraft.mission import QuaternionSensor, Sensor, SlitSunSensor
 from spacecraft.rotations import directions
 from spacecraft.telemetry import Series
@@ -30,8 +30,7 @@ def absent_zeros(raw: Floats, sensor: Sensor) -> Flags:
     if sensor.kind == "torque" or (sensor.kind == "wheel" and zero.all()):
         return np.zeros(len(raw), bool)
     if sensor.kind == "wheel":
-        edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
-        for first, beyond in edges:
+        for first, beyond in true_runs(zero):
             if _ramps(raw[max(first - 2, 0) : first][::-1]) or _ramps(raw[beyond : beyond + 2]):
                 zero[first:beyond] = False
     return zero

@@ -43,9 +43,7 @@ def _bounded(stretch: Span, longest: int) -> list[Span]:
 
 
 def within(telemetry: Telemetry, span: Span) -> Telemetry:
-    parts = {
-        name: series.take((series.time >= span[0]) & (series.time <= span[1])) for name, series in telemetry.items()
-    }
+    parts = {name: series.between(*span) for name, series in telemetry.items()}
     return {name: series for name, series in parts.items() if len(series)}
 
 

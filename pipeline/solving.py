@@ -15,7 +15,6 @@ from pipeline.job import Job, PassOutcome
 from pipeline.report import keep_report
 from pipeline.wording import explain
 from spacecraft import Event, Mission, Orbit, ReadError, Series, Telemetry, WorkspaceError
-from spacecraft.arrays import Times
 from spacecraft.field import field_gcrf
 from spacecraft.frames import lvlh_to_gcrf
 from spacecraft.orbit import parse_orbit
@@ -89,16 +88,12 @@ def _merged(
         if count := dropped["conflicting repeat"]:
             warnings.append(f'Files disagree about {count} samples of "{name}". The one delivered last was used.')
         for (file_name, earlier), (later_name, later) in itertools.combinations(parts[name], 2):
-            if file_name == later_name and not np.isin(_inside(earlier.time, later.time), later.time).all():
+            if file_name == later_name and not np.isin(earlier.between(*later.time[[0, -1]]).time, later.time).all():
                 warnings.append(
                     f"{file_name} was delivered twice with different time tags over the same span, and both were used. "
                     "If one is wrong, run the right files into a new workspace."
                 )
     return telemetry, repeats, list(dict.fromkeys(warnings))
-
-
-def _inside(time: Times, span: Times) -> Times:
-    return time[(time >= span[0]) & (time <= span[-1])]
 
 
 def _fingerprint(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> str:

@@ -1,4 +1,4 @@
-"""Names for the array shapes that the packages pass to each other."""
+"""The array shapes that the packages pass to each other."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,3 +18,8 @@ Quaternions = NDArray[np.float64]
 
 SECOND = 1_000_000_000
 """One second in the unit of `Times`."""
+
+
+def true_runs(flags: Flags) -> Integers:
+    """(K, 2): the first row of each unbroken run of true flags, and the row beyond it."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

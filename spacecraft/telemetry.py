@@ -42,6 +42,10 @@ class Series:
     def __len__(self) -> int:
         return len(self.time)
 
+    def between(self, start: int, stop: int) -> "Series":
+        """The samples from one time to another, both included."""
+        return self.take((self.time >= start) & (self.time <= stop))
+
     def take(self, rows: Flags | Integers | slice) -> "Series":
         kept = {name: column[rows] for name, column in self.housekeeping.items()}
         modes = self.error_modes and ErrorModes(self.error_modes.matrices, self.error_modes.offsets[rows])

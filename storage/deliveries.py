@@ -3,7 +3,7 @@
 import datetime
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import sqlalchemy as sa
 
@@ -51,7 +51,7 @@ def find_file(workspace: Workspace, delivery: Delivery) -> StoredFile | None:
 
 
 def _record(connection: sa.Connection, delivery: Delivery, **values: str | int | None) -> StoredFile:
-    own = {name: value for name, value in asdict(delivery).items() if name in Delivery.__dataclass_fields__}
+    own = {name: getattr(delivery, name) for name in Delivery.__dataclass_fields__}
     if not connection.execute(files.update().where(*_same_file(delivery)).values(own | values)).rowcount:
         connection.execute(
             files.insert().values(own | values | {"received_utc": now(), "delivery_number": _next_number(connection)})

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from spacecraft.errors import suggest
-from spacecraft.mission.sensors import AnySensor, Matrix, Positive, QuaternionSensor, Table
+from spacecraft.mission.sensors import AnySensor, Matrix, Positive, Table
 
 EstimatorName = Literal["auto", "spinkf", "predictive", "model-ekf"]
 
@@ -94,8 +94,7 @@ class Mission(Table):
     @model_validator(mode="after")
     def _orbit_where_needed(self) -> Self:
         for name, sensor in self.sensors.items():
-            local = isinstance(sensor, QuaternionSensor) and sensor.reference == "LVLH"
-            if self.orbit is None and (local or sensor.kind == "magnetometer"):
+            if self.orbit is None and sensor.needs_orbit:
                 raise ValueError(f'sensor "{name}" needs an orbit. Add an [orbit] table with file = "orbit.tle"')
         positions = [name for name, sensor in self.sensors.items() if sensor.kind == "position"]
         if self.orbit and self.orbit.sensor is not None and self.orbit.sensor not in positions:

@@ -124,6 +124,11 @@ class Sensor(Table):
         return {}
 
     @property
+    def needs_orbit(self) -> bool:
+        """Whether its readings mean nothing without the spacecraft's position."""
+        return False
+
+    @property
     def sigma(self) -> float | None:
         """The stated 1σ of a sample in internal units, if any."""
         return None
@@ -161,6 +166,10 @@ class Magnetometer(_Measured):
     def housekeeping(self) -> dict[str, str]:
         return {"temperature": self.temperature} if self.temperature else {}
 
+    @property
+    def needs_orbit(self) -> bool:
+        return True
+
 
 class SunSensor(_Angular):
     kind: Literal["sun"]
@@ -194,6 +203,10 @@ class QuaternionSensor(_Angular):
     conjugate: bool = False
     bias_deg: NotNegative = 0.0
     bias_time_s: Positive | None = None
+
+    @property
+    def needs_orbit(self) -> bool:
+        return self.reference == "LVLH"
 
 
 class Wheel(_Measured):
