@@ -6,9 +6,9 @@ from calibration.modes import leading_modes
 from calibration.refinement import STATIC, Fit, Samples, refine
 from calibration.twostep import COLUMNS, ROWS, symmetric, twostep
 from spacecraft.arrays import SECOND, Flags, Floats, Times
+from spacecraft.calibrations import MagnetometerCalibration, drift_basis
 from spacecraft.field import field_gcrf
 from spacecraft.orbit import Orbit
-from spacecraft.results import MagnetometerCalibration, drift_basis
 from spacecraft.robust import robust_sigma
 from spacecraft.telemetry import Series
 

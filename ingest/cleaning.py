@@ -19,15 +19,19 @@ LARGEST_VALUE = 1e15
 
 FROZEN_SAMPLES = 5
 
+SEPARATE_READINGS = ("sun_cells", "gps_phase")
+"""Kinds whose columns stand each for itself, so that a row is of use with some of them blank."""
+
 
 def absent_zeros(raw: Floats, sensor: Sensor) -> Flags:
     """Rows of zeros that stand for no reading.
 
-    Zero is a real torque. It is a real wheel momentum too when the wheel was seen to run down to it
-    or up from it, or never turned; a wheel cannot stop between two samples at full speed.
+    Zero is a real torque, and what a cell reads in the dark. It is a real wheel momentum too when
+    the wheel was seen to run down to it or up from it, or never turned; a wheel cannot stop between
+    two samples at full speed.
     """
     zero = np.all(raw == 0, axis=1)
-    if sensor.kind == "torque" or (sensor.kind == "wheel" and zero.all()):
+    if sensor.kind in ("torque", "sun_cells") or (sensor.kind == "wheel" and zero.all()):
         return np.zeros(len(raw), bool)
     if sensor.kind == "wheel":
         for first, beyond in true_runs(zero):
@@ -60,7 +64,11 @@ def frozen(raw: Floats, sensor: Sensor) -> Flags:
     """
     changes = np.append(True, np.any(raw[1:] != raw[:-1], axis=1))[: len(raw)]
     distinct, lengths = raw[changes], np.diff(np.flatnonzero(changes), append=len(raw))
-    if sensor.kind in ("wheel", "torque") or len(distinct) < 15 or not 0 < np.mean(lengths > 1) < 0.1:
+    if (
+        sensor.kind in ("wheel", "torque", *SEPARATE_READINGS)
+        or len(distinct) < 15
+        or not 0 < np.mean(lengths > 1) < 0.1
+    ):
         return np.zeros(len(raw), bool)
     # Noise grows when it is differenced, where a smooth motion shrinks.
     second, third = (np.median(np.abs(np.diff(distinct, order, axis=0))) for order in (2, 3))
@@ -90,12 +98,17 @@ def internal_values(raw: Floats, sensor: Sensor) -> Floats:
     return directions(values) if sensor.kind == "sun" else values
 
 
+def _widened(values: Floats, width: int) -> Floats:
+    """Files differ in the most GPS satellites that they hold at one time."""
+    return np.pad(values, ((0, 0), (0, width - values.shape[1])), constant_values=np.nan)
+
+
 def merge(parts: Sequence[Series]) -> tuple[Series, Counter[str]]:
     """One sensor's samples in order of time. Of those that share a time, the last given is kept."""
     names = dict.fromkeys(name for part in parts for name in part.housekeeping)
     joined = Series(
         np.concatenate([part.time for part in parts]),
-        np.concatenate([part.values for part in parts]),
+        np.concatenate([_widened(part.values, max(other.values.shape[1] for other in parts)) for part in parts]),
         {
             name: np.concatenate([part.housekeeping.get(name, np.full(len(part), np.nan)) for part in parts])
             for name in names
@@ -104,6 +117,6 @@ def merge(parts: Sequence[Series]) -> tuple[Series, Counter[str]]:
     ordered = joined.take(np.argsort(joined.time, kind="stable"))
     last_at_that_time = np.searchsorted(ordered.time, ordered.time, side="right") - 1
     kept = last_at_that_time == np.arange(len(ordered))
-    same = np.all(ordered.values == ordered.values[last_at_that_time], axis=1)
+    same = np.isclose(ordered.values, ordered.values[last_at_that_time], 0, 0, equal_nan=True).all(axis=1)
     dropped = Counter({"repeat": int(np.sum(~kept & same)), "conflicting repeat": int(np.sum(~kept & ~same))})
     return ordered.take(kept), +dropped

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ingest import cells, cleaning
+from ingest.sightings import by_epoch
 from ingest.tables import Source, Table, open_source, positions
 from spacecraft.arrays import Flags
 from spacecraft.errors import ReadError
-from spacecraft.mission import Mission, Sensor
+from spacecraft.mission import GpsPhase, Mission, Sensor
 from spacecraft.telemetry import Series, Telemetry
 from spacecraft.text import read_bytes
 
@@ -81,7 +82,8 @@ class _SensorReader:
 
     def tables(self, source: Source) -> list[Table]:
         sensor = self.sensor
-        settings = dict.fromkeys(sensor.time, "time") | dict.fromkeys(sensor.columns, "columns")
+        settings = dict.fromkeys(sensor.time, "time") | dict.fromkeys(sensor.value_columns, "sight_lines")
+        settings |= dict.fromkeys(sensor.columns, "columns")
         settings |= {column: quantity for quantity, column in sensor.housekeeping.items()}
         if tables := source.tables(list(settings)):
             return tables
@@ -102,15 +104,16 @@ class _SensorReader:
                 "header. Export the file with one delimiter, and with decimal points if that is a comma."
             )
         self.dropped["malformed line"] += len(table.malformed)
-        text = cells.with_decimal_points(table, sensor.columns)
+        text = cells.with_decimal_points(table, sensor.value_columns)
         raw = np.column_stack([cells.numbers(column) for column in text.values()])
-        blank = np.any([cells.blank(column) for column in text.values()], axis=0)
+        blanks = np.column_stack([cells.blank(column) for column in text.values()])
+        blank = blanks.sum(axis=1) >= (len(text) if sensor.kind in cleaning.SEPARATE_READINGS else 1)
         empty_row = np.all([cells.blank(column) for column in table.columns.values()], axis=0)
         self.dropped["empty row"] += int(empty_row.sum())
         self.dropped["blank"] += int(np.sum(blank & ~empty_row))
 
         kept = ~blank
-        kept = self._drop(table, kept, np.isnan(raw.sum(axis=1)), "not a number", "columns")
+        kept = self._drop(table, kept, np.any(np.isnan(raw) & ~blanks, axis=1), "not a number", "columns")
         zeros = np.zeros(len(raw), bool)
         zeros[kept] = cleaning.absent_zeros(raw[kept], sensor)
         self.dropped["all zero"] += int(zeros.sum())
@@ -128,6 +131,10 @@ class _SensorReader:
             quantity: cells.numbers(cells.with_decimal_points(table, [column])[column])[kept]
             for quantity, column in sensor.housekeeping.items()
         }
+        if isinstance(sensor, GpsPhase):
+            series, unusable = by_epoch(time[kept], raw[kept], sensor)
+            self.dropped["no sight line"] += unusable
+            return series
         return Series(time[kept], cleaning.internal_values(raw[kept], sensor), housekeeping)
 
     def _drop(self, table: Table, kept: Flags, faulty: Flags, reason: str, setting: str) -> Flags:

@@ -20,8 +20,9 @@ from prefect.settings import (
 )
 
 from ingest.passes import Span
-from pipeline.intake import Window, ingest_file, plan_passes
+from pipeline.intake import ingest_file
 from pipeline.job import FileOutcome, Job, PassOutcome, Summary
+from pipeline.planning import Window, plan_passes
 from pipeline.sequence import Steps, run_steps
 from pipeline.solving import solve_pass
 from spacecraft import SunlineError

@@ -1,12 +1,11 @@
-"""The first two steps: take files in, and find the passes that they touch."""
+"""The first step: archive a delivered file, and store its measurements."""
 
 import hashlib
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-from ingest.passes import Span, stretches, windows
+from ingest.passes import Span, stretches
 from ingest.reading import read_content, sensors_in
 from pipeline.job import FileOutcome, Job
 from pipeline.wording import describe_dropped, explain
@@ -14,24 +13,12 @@ from spacecraft import Mission, ReadError
 from spacecraft.text import read_bytes
 from storage import deliveries
 from storage.deliveries import Delivery, StoredFile
-from storage.passes import pass_spans
 from storage.workspace import Workspace, archive
 
 _READING_KEYS = {
     *("kind", "xtce", "time", "time_format", "time_scale", "epoch", "columns", "unit"),
-    *("temperature", "conjugate", "slit_azimuth_deg"),
+    *("temperature", "conjugate", "slit_azimuth_deg", "sight_lines"),
 }
-
-
-@dataclass(frozen=True)
-class Window:
-    """A pass to be solved."""
-
-    start: int
-    stop: int
-    after: int
-    """Where the pass before it stops."""
-    file_ids: list[int]
 
 
 def digest_of(*parts: object) -> str:
@@ -64,6 +51,18 @@ def ingest_file(job: Job, path: str) -> FileOutcome:
     return _read(workspace, mission, delivery, content, before)
 
 
+def is_stale(file: StoredFile, mission: Mission) -> bool:
+    """Whether the mission file now describes a file differently from when it was read."""
+    return bool(sensors_in(file.name, mission)) and file.reader_digest != _reader_digest(file.name, mission)
+
+
+def read_again(workspace: Workspace, mission: Mission, file: StoredFile) -> FileOutcome:
+    """From the archive."""
+    content = read_bytes(workspace.folder / str(file.original_path))
+    described = replace(file, reader_digest=_reader_digest(file.name, mission))
+    return _read(workspace, mission, described, content, deliveries.spans_of(workspace, file))
+
+
 def _read(
     workspace: Workspace, mission: Mission, delivery: Delivery, content: bytes, before: list[Span]
 ) -> FileOutcome:
@@ -80,46 +79,3 @@ def _outcome(file: StoredFile, spans: list[Span]) -> FileOutcome:
     notes = [] if file.measurements_path else ["no readings"]
     notes += [f"dropped {describe_dropped(file.dropped)}"] if file.dropped else []
     return FileOutcome(file.name, file.status, file.reason or "; ".join(notes), spans)
-
-
-def plan_passes(job: Job, spans: Sequence[Span]) -> list[Window]:
-    """The passes that these spans touch, the latest first.
-
-    Their other files are read again from the archive if the mission file now describes them
-    differently, so that one pass never mixes two units or time scales. A file that it no longer
-    names keeps the reading that it has.
-    """
-    mission, workspace = job.open()
-    fresh = list(spans)
-    while True:
-        covered = deliveries.coverage(workspace, mission.spacecraft.name)
-        candidates = windows((row[1:] for row in covered), mission.passes)
-        touched = _touched(candidates, fresh, pass_spans(workspace, mission.spacecraft.name))
-        files = {span: {row[0].file_id: row[0] for row in covered if _touches(span, [row[1:]])} for span in touched}
-        stale = {
-            file_id: replace(file, reader_digest=_reader_digest(file.name, mission))
-            for own in files.values()
-            for file_id, file in own.items()
-            if sensors_in(file.name, mission) and file.reader_digest != _reader_digest(file.name, mission)
-        }
-        if not stale:
-            after = dict(zip(candidates, [0, *(stop for _, stop in candidates)], strict=False))
-            return [Window(*span, after[span], list(own)) for span, own in reversed(files.items()) if own]
-        for file in stale.values():
-            content = read_bytes(workspace.folder / str(file.original_path))
-            fresh += _read(workspace, mission, file, content, deliveries.spans_of(workspace, file)).spans
-
-
-def _touched(candidates: list[Span], fresh: list[Span], stored: list[Span]) -> list[Span]:
-    """The windows with fresh data; and, since a pass that outgrows its limit is cut, the rest of any stored pass."""
-    touched: list[Span] = []
-    while True:
-        reach = fresh + touched
-        reach += [span for span in stored if _touches(span, reach)]
-        if (wider := [span for span in candidates if _touches(span, reach)]) == touched:
-            return touched
-        touched = wider
-
-
-def _touches(span: Span, others: Sequence[Span]) -> bool:
-    return any(start <= span[1] and stop >= span[0] for start, stop in others)

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ingest.passes import Span
-from pipeline.intake import Window, ingest_file, plan_passes
+from pipeline.intake import ingest_file
 from pipeline.job import FileOutcome, Job, PassOutcome, Summary, log, prepare
+from pipeline.planning import Window, plan_passes
 from pipeline.solving import solve_pass
 from spacecraft.timescales import format_utc
 

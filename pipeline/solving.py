@@ -2,30 +2,28 @@
 
 import hashlib
 import importlib.metadata
-import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from calibration import calibrate_magnetometer
 from estimators import estimate
-from ingest.cleaning import merge
-from pipeline.intake import Window, digest_of
+from pipeline.intake import digest_of
 from pipeline.job import Job, PassOutcome
+from pipeline.merging import merged
+from pipeline.orbits import orbit_of_pass
+from pipeline.planning import Window
 from pipeline.report import keep_report
 from pipeline.wording import explain
-from spacecraft import Event, Mission, Orbit, ReadError, Series, Telemetry, WorkspaceError
+from spacecraft import Event, Mission, Orbit, ReadError, Telemetry, WorkspaceError
 from spacecraft.field import field_gcrf
-from spacecraft.frames import lvlh_to_gcrf
-from spacecraft.orbit import parse_orbit
 from spacecraft.rotations import roll_pitch_yaw
-from spacecraft.text import read_bytes
+from spacecraft.site import local_frame
 from storage import deliveries
-from storage.deliveries import StoredFile
 from storage.passes import name_pass
 from storage.publishing import Products, Provenance, publish, publish_failure, reuse_run
 from storage.runs import load_run
-from storage.workspace import Workspace, archive
+from storage.workspace import Workspace
 
 
 def solve_pass(job: Job, window: Window) -> PassOutcome | None:
@@ -35,7 +33,7 @@ def solve_pass(job: Job, window: Window) -> PassOutcome | None:
     """
     mission, workspace = job.open()
     files = deliveries.load_files(workspace, window.file_ids)
-    telemetry, repeats, warnings = _merged(workspace, mission, files, window)
+    telemetry, repeats, warnings = merged(workspace, mission, files, window)
     if not telemetry:
         return None
     start = min(int(series.time[0]) for series in telemetry.values())
@@ -48,16 +46,10 @@ def solve_pass(job: Job, window: Window) -> PassOutcome | None:
         for file in files:
             if file.status == "failed":
                 raise ReadError(f"A file of this pass can no longer be read. {file.reason}")
-        orbit = None
-        if mission.orbit_file:
-            content = read_bytes(mission.orbit_file)
-            orbit = parse_orbit(content, mission.orbit_file.name).covering(start, stop)
-            provenance = replace(
-                provenance,
-                fingerprint=_fingerprint(mission, telemetry, orbit),
-                orbit=orbit.description,
-                orbit_path=archive(workspace, content)[1],
-            )
+        orbit, orbit_path = orbit_of_pass(workspace, mission, telemetry)
+        if orbit:
+            fingerprint = _fingerprint(mission, telemetry, orbit)
+            provenance = replace(provenance, fingerprint=fingerprint, orbit=orbit.description, orbit_path=orbit_path)
             warnings += orbit.warnings
         if reuse_run(workspace, provenance):
             return _outcome(workspace, provenance.run_id, is_new=False)
@@ -70,30 +62,6 @@ def solve_pass(job: Job, window: Window) -> PassOutcome | None:
         return PassOutcome(pass_id, provenance.run_id, "failed", mission.estimator.name, True, [reason])
     publish(workspace, provenance, products)
     return _outcome(workspace, provenance.run_id, is_new=True)
-
-
-def _merged(
-    workspace: Workspace, mission: Mission, files: list[StoredFile], window: Window
-) -> tuple[Telemetry, dict[str, dict[str, int]], list[str]]:
-    """The pass's samples, the repeats among its files, and warnings. Of two that disagree, the later delivery holds."""
-    parts: dict[str, list[tuple[str, Series]]] = {}
-    for file in files:
-        for name, series in deliveries.load_measurements(workspace, file, window.start, window.stop).items():
-            parts.setdefault(name, []).append((file.name, series))
-    telemetry, repeats, warnings = {}, {}, []
-    for name in sorted(parts.keys() & mission.sensors.keys()):
-        telemetry[name], dropped = merge([series for _, series in parts[name]])
-        if dropped:
-            repeats[name] = dict(dropped)
-        if count := dropped["conflicting repeat"]:
-            warnings.append(f'Files disagree about {count} samples of "{name}". The one delivered last was used.')
-        for (file_name, earlier), (later_name, later) in itertools.combinations(parts[name], 2):
-            if file_name == later_name and not np.isin(earlier.between(*later.time[[0, -1]]).time, later.time).all():
-                warnings.append(
-                    f"{file_name} was delivered twice with different time tags over the same span, and both were used. "
-                    "If one is wrong, run the right files into a new workspace."
-                )
-    return telemetry, repeats, list(dict.fromkeys(warnings))
 
 
 def _fingerprint(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> str:
@@ -121,7 +89,7 @@ def _solve(mission: Mission, telemetry: Telemetry, orbit: Orbit | None, warnings
     if all(name in calibrations and "drift" in calibrations[name].terms for name in attitude_sensors):
         text = "The attitude rests on a drifting magnetometer alone, so its error may be several times its sigma."
         warnings += (Event("warning", int(history.time[0]), int(history.time[-1]), text),)
-    angles = roll_pitch_yaw(history.quaternion, lvlh_to_gcrf(*orbit.states(history.time))) if orbit else None
+    angles = roll_pitch_yaw(history.quaternion, local_frame(orbit, history.time)) if orbit else None
     return Products(replace(found, events=found.events + warnings), angles, calibrations, strengths)
 
 

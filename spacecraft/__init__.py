@@ -1,5 +1,6 @@
 """The ground floor: mission description, shared types, time, frames, orbit, field, Sun and dynamics."""
 
+from spacecraft.calibrations import MagnetometerCalibration
 from spacecraft.errors import (
     EstimationError,
     MissionError,
@@ -11,7 +12,8 @@ from spacecraft.errors import (
 )
 from spacecraft.mission import Mission, load_mission
 from spacecraft.orbit import Orbit, load_orbit
-from spacecraft.results import Estimate, Event, History, MagnetometerCalibration, Residuals
+from spacecraft.results import Estimate, Event, History, Parameter, Residuals
+from spacecraft.site import Site
 from spacecraft.telemetry import Series, Telemetry
 from spacecraft.timescales import parse_time, to_utc
 
@@ -24,10 +26,12 @@ __all__ = [
     "Mission",
     "MissionError",
     "Orbit",
+    "Parameter",
     "RangeError",
     "ReadError",
     "Residuals",
     "Series",
+    "Site",
     "SunlineError",
     "Telemetry",
     "UsageError",

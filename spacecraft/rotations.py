@@ -32,10 +32,13 @@ def turns_between(start: Quaternions, end: Quaternions) -> Vectors:
 
 def roll_pitch_yaw(attitude: Quaternions, lvlh_to_gcrf: Floats) -> Vectors:
     """The 3-2-1 angles of the body in LVLH, rad. At ±90° of pitch, roll is zero and yaw takes the turn."""
-    relative = Rotation.from_matrix(lvlh_to_gcrf).inv() * Rotation.from_quat(attitude)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Gimbal lock")
-        return relative.as_euler("ZYX")[:, ::-1]
+    angles, known = np.full((len(attitude), 3), np.nan), np.isfinite(attitude[:, 3])
+    if known.any():
+        relative = Rotation.from_matrix(lvlh_to_gcrf[known]).inv() * Rotation.from_quat(attitude[known])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Gimbal lock")
+            angles[known] = relative.as_euler("ZYX")[:, ::-1]
+    return angles
 
 
 def is_spinning(rate: Vectors) -> bool:

@@ -27,6 +27,9 @@ class Series:
     | --- | --- |
     | magnetometer | field, nT |
     | sun, sun_slit | unit vector to the Sun |
+    | sun_cells | each cell's reading as the file has it; NaN where blank |
+    | gps_phase | for each satellite, the unit vector to it and its phase on each baseline, m; NaN where none |
+    | accelerometer | specific force, m/s² |
     | gyro | rate, rad/s |
     | quaternion | x, y, z, w of unit norm, turning sensor vectors into the sensor's `reference` frame |
     | wheel | momentum, N m s |

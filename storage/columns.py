@@ -1,7 +1,7 @@
 """The layout of the Parquet files, and their conversion from and to Sunline's types."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +38,14 @@ def _timed(time: Times) -> dict[str, Any]:
     return {"tai_ns": time, "time_utc": to_utc(time).astype("datetime64[us]")}
 
 
-def _named(pattern: str, values: Floats) -> dict[str, Floats]:
-    return {pattern.replace("*", axis): column for axis, column in zip("xyzw", values.T, strict=False)}
+def _components(count: int) -> list[str]:
+    """The first four numbers of a reading are x, y, z, w, whatever they mean; then come 5, 6 and so on."""
+    return [*"xyzw", *map(str, range(5, count + 1))][:count]
+
+
+def _named(pattern: str, values: Floats, components: Sequence[str] = ()) -> dict[str, Floats]:
+    names = components or _components(values.shape[1])
+    return {pattern.replace("*", name): column for name, column in zip(names, values.T, strict=True)}
 
 
 def _by_sensor(tables: Mapping[str, dict[str, Any]]) -> pa.Table:
@@ -65,7 +71,7 @@ def read_measurements(path: Path, start: int, stop: int) -> Telemetry:
     for name in pc.unique(table["sensor"]).to_pylist():
         rows = table.filter(pc.equal(table["sensor"], name))
         own = {key: rows[key].to_numpy() for key in rows.column_names[3:] if rows[key].null_count == 0}
-        values = np.column_stack([own.pop(axis) for axis in "xyzw" if axis in own])
+        values = np.column_stack([own.pop(axis) for axis in _components(len(own)) if axis in own])
         housekeeping = {key.removeprefix(_HOUSEKEEPING): column for key, column in own.items()}
         telemetry[name] = Series(rows["tai_ns"].to_numpy(), values, housekeeping)
     return telemetry
@@ -89,8 +95,8 @@ def residuals_table(residuals: Mapping[str, Residuals]) -> pa.Table:
         {
             name: _timed(own.time)
             | {"unit": pa.repeat(own.unit, len(own.time))}
-            | _named("*", own.values)
-            | _named("sigma_*", own.sigma)
+            | _named("*", own.values, own.components)
+            | _named("sigma_*", own.sigma, own.components)
             | {"rejected": own.rejected}
             for name, own in residuals.items()
         }

@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from spacecraft.arrays import Floats, Times, Vectors
+from spacecraft.calibrations import MagnetometerCalibration
 from spacecraft.field import FIELD_MODEL
 from spacecraft.mission import Mission
-from spacecraft.results import Estimate, MagnetometerCalibration, Residuals
+from spacecraft.results import Estimate, History, Residuals
 from storage import columns, schema
 from storage.deliveries import StoredFile, now
 from storage.passes import ensure_pass, make_current
@@ -87,7 +88,7 @@ def publish(workspace: Workspace, provenance: Provenance, products: Products) ->
         "reason": estimate.choice,
         "samples": len(history),
         "suspect_samples": int(estimate.history.suspect.sum()),
-        "sigma_deg": float(np.degrees(np.sqrt(np.mean(np.sum(estimate.history.sigma**2, axis=1))))),
+        "sigma_deg": _typical_sigma_deg(estimate.history),
         "learned": json.dumps(estimate.learned),
         "folder": folder,
     }
@@ -103,6 +104,11 @@ def publish(workspace: Workspace, provenance: Provenance, products: Products) ->
                 row = {"run_id": run_id, "number": index, "kind": event.kind, "message": event.message}
                 connection.execute(schema.events.insert().values(row | columns.span_columns(event.start, event.stop)))
         make_current(connection, run_id)
+
+
+def _typical_sigma_deg(history: History) -> float | None:
+    squares = np.sum(history.sigma**2, axis=1)
+    return None if np.isnan(squares).all() else float(np.degrees(np.sqrt(np.nanmean(squares))))
 
 
 def _insert_run(connection: sa.Connection, provenance: Provenance, outcome: Mapping[str, object]) -> int | None:
@@ -175,13 +181,17 @@ def _insert_calibration(
 
 
 def _statistics(residuals: Residuals) -> list[dict[str, Any]]:
-    """Of the accepted samples, on each body axis."""
-    counts = {"unit": residuals.unit, "samples": len(residuals.time), "rejected": int(residuals.rejected.sum())}
-    rows = [counts | {"axis": axis} for axis in "xyz"]
-    kept, sigma = residuals.values[~residuals.rejected], residuals.sigma[~residuals.rejected]
-    if len(kept):
-        for row, values, scale in zip(rows, kept.T, sigma.T, strict=True):
+    """Of the accepted samples, on each component."""
+    rows = []
+    for axis, values, sigma in zip(residuals.components, residuals.values.T, residuals.sigma.T, strict=True):
+        present = np.isfinite(values)
+        row: dict[str, Any] = dict.fromkeys(("mean", "std", "mean_abs", "abs_p68", "normalised_rms"))
+        row |= {"axis": axis, "unit": residuals.unit}
+        row |= {"samples": int(present.sum()), "rejected": int(residuals.rejected[present].sum())}
+        if (kept := present & ~residuals.rejected).any():
+            values, sigma = values[kept], sigma[kept]
             row["mean"], row["std"] = (float(values.mean()), float(values.std(ddof=1)) if len(values) > 1 else None)
             row["mean_abs"], row["abs_p68"] = (float(np.abs(values).mean()), float(np.quantile(np.abs(values), 0.68)))
-            row["normalised_rms"] = float(np.sqrt(np.mean((values / scale) ** 2)))
+            row["normalised_rms"] = float(np.sqrt(np.mean((values / sigma) ** 2)))
+        rows.append(row)
     return rows

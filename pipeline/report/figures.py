@@ -116,7 +116,7 @@ def _each(
     return {title: [Trace(factor * table[column].to_numpy(float), style=style)] for title, column in titles.items()}
 
 
-def attitude(history: pd.DataFrame, shaded: Spans, *, spinning: bool) -> tuple[str, Figure]:
+def attitude(history: pd.DataFrame, shaded: Spans, *, spinning: bool, frame: str) -> tuple[str, Figure]:
     """A caption and the plot, in the form that can be read for this motion."""
     if spinning:
         rate = history[["wx", "wy", "wz"]].to_numpy()
@@ -133,7 +133,7 @@ def attitude(history: pd.DataFrame, shaded: Spans, *, spinning: bool) -> tuple[s
         panels = _each(history, {name: name for name in ("qx", "qy", "qz", "qw")})
         return "The quaternion from body axes to GCRF.", _figure(history, panels, shaded)
     panels = _each(history, {f"{name} (deg)": f"{name}_deg" for name in ("roll", "pitch", "yaw")}, style="dots")
-    return "3-2-1 angles of the body in LVLH.", _figure(history, panels, shaded)
+    return f"3-2-1 angles of the body in {frame}.", _figure(history, panels, shaded)
 
 
 def rates(history: pd.DataFrame, shaded: Spans) -> Figure:
@@ -154,10 +154,11 @@ def torque(history: pd.DataFrame, shaded: Spans) -> Figure:
 
 def residuals(table: pd.DataFrame, shaded: Spans) -> Figure:
     (unit, factor), rejected, panels = shown_unit(table["unit"].iloc[0]), table["rejected"].to_numpy(), {}
-    for axis in "xyz":
+    for axis in (str(name).removeprefix("sigma_") for name in table.dropna(axis=1, how="all").filter(like="sigma_")):
         values, bound = factor * table[axis].to_numpy(), 3 * factor * table[f"sigma_{axis}"].to_numpy()
-        edge = max(1.5 * bound.max(), np.abs(values[~rejected]).max(initial=0))  # Or one spike would flatten the rest.
-        panels[f"{axis} ({unit})"] = [
+        # Or one spike would flatten the rest.
+        edge = max(1.5 * np.nanmax(bound), np.nanmax(np.abs(values[~rejected]), initial=0))
+        panels[f"{axis.replace('_', ' ')} ({unit})"] = [
             Trace(np.where(rejected, np.nan, values), _BLUE, "used", "dots"),
             Trace(np.where(rejected, np.clip(values, -edge, edge), np.nan), _VERMILION, "rejected", "crosses"),
             Trace(bound, _GREY, "±3σ", "bound"),

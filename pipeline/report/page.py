@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 
 from pipeline.report import figures
 from pipeline.wording import describe_dropped
@@ -47,7 +48,7 @@ def _render(stored: StoredRun, **script: str) -> str:
     history, residuals = stored.table("history"), stored.table("residuals")
     suspect = [event for event in stored.events if event["kind"] == "suspect"]
     shaded = [_span(event) for event in suspect]
-    caption, attitude = figures.attitude(history, shaded, spinning=is_spinning(history[["wx", "wy", "wz"]].to_numpy()))
+    caption, attitude = _attitude(stored.run, history.dropna(subset="qw"), shaded)
     strengths = stored.table("field_strength").groupby("sensor") if stored.calibrations else None
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pipeline.report", "."),
@@ -83,6 +84,14 @@ def _render(stored: StoredRun, **script: str) -> str:
             if strengths is not None
         ],
     )
+
+
+def _attitude(run: Row, history: pd.DataFrame, shaded: figures.Spans) -> tuple[str, figures.Figure] | tuple[None, None]:
+    if history.empty:
+        return None, None
+    on_ground, rate = "site" in json.loads(run["mission"]), history[["wx", "wy", "wz"]].dropna().to_numpy()
+    spinning = not on_ground and len(rate) == len(history) and is_spinning(rate)
+    return figures.attitude(history, shaded, spinning=spinning, frame="north, east, down" if on_ground else "LVLH")
 
 
 def _span(row: Row) -> tuple[float, float]:

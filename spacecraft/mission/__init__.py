@@ -1,11 +1,14 @@
 """The mission file: what the spacecraft is, and where its telemetry is found."""
 
+from spacecraft.mission.base import Sensor
 from spacecraft.mission.loading import load_mission
-from spacecraft.mission.model import EstimatorName, Mission, PassRule, Settings
-from spacecraft.mission.sensors import Gyro, Magnetometer, QuaternionSensor, Sensor, SlitSunSensor
+from spacecraft.mission.model import Mission, PassRule
+from spacecraft.mission.sensors import GpsPhase, Gyro, Magnetometer, QuaternionSensor, SlitSunSensor, SunCells
+from spacecraft.mission.settings import EstimatorName, Settings
 
 __all__ = [
     "EstimatorName",
+    "GpsPhase",
     "Gyro",
     "Magnetometer",
     "Mission",
@@ -14,5 +17,6 @@ __all__ = [
     "Sensor",
     "Settings",
     "SlitSunSensor",
+    "SunCells",
     "load_mission",
 ]

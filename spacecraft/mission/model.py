@@ -2,15 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from spacecraft.errors import suggest
-from spacecraft.mission.sensors import AnySensor, Matrix, Positive, Table
-
-EstimatorName = Literal["auto", "spinkf", "predictive", "model-ekf"]
+from spacecraft.mission.base import Matrix, Positive, Table
+from spacecraft.mission.sensors import AnySensor
+from spacecraft.mission.settings import Settings
 
 _CONTROL = r"[\x00-\x1f\x7f-\x9f]"
 
@@ -53,6 +53,14 @@ class OrbitTable(Table):
         return self
 
 
+class SiteTable(Table):
+    """Where a bench stands, on the WGS 84 ellipsoid."""
+
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)]
+    longitude_deg: Annotated[float, Field(ge=-180, le=360)]
+    height_m: Annotated[float, Field(ge=-1000, le=10_000)] = 0.0
+
+
 class PassRule(Table):
     gap_minutes: Annotated[Positive, Field(le=10_080)] = 30.0
     """A longer silence of all sensors ends a pass."""
@@ -60,23 +68,12 @@ class PassRule(Table):
     """Longer stretches are cut, which bounds the memory that one pass needs."""
 
 
-class Settings(Table):
-    """The `[estimator]` table. None of it is needed for a good solution."""
-
-    name: EstimatorName = "auto"
-    smooth: bool = True
-    """False keeps the forward history of a Kalman filter, as it would have been known at the time."""
-    gate_sigma: Annotated[float, Field(ge=2, le=30)] = 4.5
-    """A sample is rejected when it is less likely than a normal error of this many sigma."""
-    horizon: Annotated[int, Field(ge=1, le=1000)] | None = None
-    """The samples that the predictive filter looks ahead. By default it is found from the data."""
-
-
 class Mission(Table):
     """A checked mission file."""
 
     spacecraft: Spacecraft
     orbit: OrbitTable | None = None
+    site: SiteTable | None = None
     sensors: Annotated[dict[str, AnySensor], Field(min_length=1)]
     passes: PassRule = PassRule()
     estimator: Settings = Settings()
@@ -93,8 +90,15 @@ class Mission(Table):
 
     @model_validator(mode="after")
     def _orbit_where_needed(self) -> Self:
+        if self.orbit and self.site:
+            raise ValueError("a [site] stands in place of the [orbit]. Remove one of them")
         for name, sensor in self.sensors.items():
-            if self.orbit is None and sensor.needs_orbit:
+            if self.site is None and sensor.kind == "accelerometer":
+                raise ValueError(
+                    f'sensor "{name}" senses gravity only on the ground. Add a [site] table with latitude_deg and '
+                    "longitude_deg, in place of any [orbit]"
+                )
+            if self.orbit is None and self.site is None and sensor.needs_orbit:
                 raise ValueError(f'sensor "{name}" needs an orbit. Add an [orbit] table with file = "orbit.tle"')
         positions = [name for name, sensor in self.sensors.items() if sensor.kind == "position"]
         if self.orbit and self.orbit.sensor is not None and self.orbit.sensor not in positions:

@@ -1,143 +1,35 @@
-"""The `[sensors.NAME]` tables of a mission file."""
+"""The kinds of sensor, each a `[sensors.NAME]` table of a mission file."""
 
 import math
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from spacecraft.arrays import Floats
-from spacecraft.errors import suggest
 from spacecraft.frames import Frame
-from spacecraft.timescales import Scale, parse_time
+from spacecraft.mission.base import Names, NotNegative, Positive, Sensor
+from spacecraft.mission.calibration import MagnetometerTerms
+from spacecraft.rotations import directions
+
+_DEGREE = math.pi / 180
+_STANDARD_GRAVITY = 9.80665
+_L1_WAVELENGTH = 299_792_458 / 1575.42e6
 
 
-class Table(BaseModel):
-    """A table of the mission file. Types are strict: "3" is not a number, nor is true."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f'there is no key "{key}" here. {suggest(key, cls.model_fields)}')
-        return given
-
-
-def _three_by_three(rows: list[list[float]]) -> list[list[float]]:
-    if [len(row) for row in rows] != [3, 3, 3]:
-        raise ValueError("this must be three rows of three numbers, such as [[1, 0, 0], [0, 1, 0], [0, 0, 1]]")
+def _in_threes(rows: list[list[float]]) -> list[list[float]]:
+    if not rows or any(len(row) != 3 or not any(row) for row in rows):
+        raise ValueError("this must be rows of three numbers that are not all zero, such as [[1, 0, 0], [0, 1, 0]]")
     return rows
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+def _whole_sight_lines(names: list[str]) -> list[str]:
+    if len(names) % 3 or len(set(names)) != len(names):
+        raise ValueError("this must name an x, a y and a z column for each satellite in a row")
+    return names
 
 
-Matrix = Annotated[list[list[float]], AfterValidator(_three_by_three)]
-Names = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_listed), Field(min_length=1)]
-Positive = Annotated[float, Field(gt=0)]
-NotNegative = Annotated[float, Field(ge=0)]
-TimeFormat = Literal["calendar", "unix", "gps", "cds", "jd", "mjd", "seconds"]
-
-_TIME_COLUMNS = {"calendar": (1, 2), "gps": (1, 2), "cds": (2, 3)}
-_DEGREE = math.pi / 180
-
-
-class Sensor(Table):
-    """What every kind of sensor states."""
-
-    UNITS: ClassVar[dict[str, float]] = {}
-    """Each accepted unit, in internal units. Empty for a kind that has no unit."""
-    WIDTH: ClassVar[int] = 3
-    """The number of columns."""
-
-    kind: str
-    files: Names
-    xtce: str | None = None
-    time: Names
-    time_format: TimeFormat = "calendar"
-    time_scale: Scale | None = None
-    epoch: str | None = None
-    columns: Names
-    unit: str | None = None
-    mounting: Matrix | None = None
-    mounting_sigma_deg: Annotated[float, Field(ge=0, le=30)] = 0.0
-
-    @model_validator(mode="after")
-    def _check_columns(self) -> Self:
-        if len(self.columns) != self.WIDTH or len(set(self.columns)) != self.WIDTH:
-            raise ValueError(f"columns must name {self.WIDTH} different column(s) for a {self.kind} sensor")
-        if self.UNITS and self.unit is None:
-            raise ValueError(f"unit is missing. {suggest('', self.UNITS)}")
-        if self.unit is not None and not self.UNITS:
-            raise ValueError(f"a {self.kind} sensor has no unit. Remove that key")
-        if self.unit is not None and _spelling(self.unit) not in self._factors():
-            raise ValueError(f'unit "{self.unit}" is unknown. {suggest("", self.UNITS)}')
-        return self
-
-    @model_validator(mode="after")
-    def _check_time(self) -> Self:
-        counts = _TIME_COLUMNS.get(self.time_format, (1,))
-        if len(self.time) not in counts:
-            wanted = " or ".join(map(str, counts))
-            raise ValueError(f'time must name {wanted} column(s) when time_format is "{self.time_format}"')
-        if (self.epoch is None) == (self.time_format == "seconds"):
-            raise ValueError('epoch and time_format = "seconds" go together. Give both or neither')
-        if self.epoch is not None:
-            parse_time(self.epoch, self.scale)
-        return self
-
-    @model_validator(mode="after")
-    def _check_mounting(self) -> Self:
-        matrix = np.array(self.mounting or np.eye(3))
-        if np.abs(matrix @ matrix.T - np.eye(3)).max() > 0.02:
-            raise ValueError("mounting is not a rotation. Its rows must be unit vectors at right angles")
-        if np.linalg.det(matrix) < 0 and self.kind == "quaternion":
-            raise ValueError("mounting is a reflection, which no quaternion can follow. Check its signs")
-        return self
-
-    @classmethod
-    def _factors(cls) -> dict[str, float]:
-        return {_spelling(unit): factor for unit, factor in cls.UNITS.items()}
-
-    @property
-    def factor(self) -> float:
-        """One `unit` in internal units."""
-        return 1.0 if self.unit is None else self._factors()[_spelling(self.unit)]
-
-    @property
-    def scale(self) -> Scale:
-        return self.time_scale or ("GPS" if self.time_format == "gps" else "UTC")
-
-    @property
-    def to_body(self) -> Floats:
-        """The orthogonal matrix nearest `mounting`, whose digits may have been rounded."""
-        left, _, right = np.linalg.svd(np.array(self.mounting or np.eye(3)))
-        return left @ right
-
-    @property
-    def housekeeping(self) -> dict[str, str]:
-        """The column of each quantity that is kept beside the samples."""
-        return {}
-
-    @property
-    def needs_orbit(self) -> bool:
-        """Whether its readings mean nothing without the spacecraft's position."""
-        return False
-
-    @property
-    def sigma(self) -> float | None:
-        """The stated 1σ of a sample in internal units, if any."""
-        return None
-
-
-def _spelling(unit: str) -> str:
-    """Letter case is kept, since it tells milli from mega."""
-    micro_and_degree = unit.replace("\u00b5", "u").replace("\u03bc", "u").replace("°", "deg")
-    return "".join(letter for letter in micro_and_degree if letter not in " *·-.")
+VectorList = Annotated[list[list[float]], AfterValidator(_in_threes)]
 
 
 class _Measured(Sensor):
@@ -156,15 +48,10 @@ class _Angular(Sensor):
         return self.noise_deg and self.noise_deg * _DEGREE
 
 
-class Magnetometer(_Measured):
+class Magnetometer(MagnetometerTerms, _Measured):
     UNITS: ClassVar = {"nT": 1.0, "uT": 1e3, "mT": 1e6, "T": 1e9, "G": 1e5, "gauss": 1e5, "mG": 1e2}
     kind: Literal["magnetometer"]
     mounting_sigma_deg: Annotated[float, Field(ge=0, le=30)] = 1.0
-    temperature: str | None = None
-
-    @property
-    def housekeeping(self) -> dict[str, str]:
-        return {"temperature": self.temperature} if self.temperature else {}
 
     @property
     def needs_orbit(self) -> bool:
@@ -177,9 +64,81 @@ class SunSensor(_Angular):
 
 class SlitSunSensor(_Angular):
     UNITS: ClassVar = {"deg": _DEGREE, "rad": 1.0}
-    WIDTH: ClassVar = 1
     kind: Literal["sun_slit"]
     slit_azimuth_deg: float
+
+    @property
+    def width(self) -> int:
+        return 1
+
+
+class SunCells(_Measured):
+    """Photodiodes, each of which reads dark + gain · cos(angle from its normal to the Sun)."""
+
+    kind: Literal["sun_cells"]
+    normals: VectorList
+    gain: Positive | list[Positive] | None = None
+    """For all cells or for each, at 1 au. Without it, each cell's is found from the pass."""
+    gain_sigma: Annotated[float, Field(ge=0, le=0.5)] = 0.05
+    dark: float | list[float] = 0.0
+    field_of_view_deg: Annotated[float, Field(ge=5, le=90)] = 80.0
+    """From the normal: how far the cosine law holds."""
+
+    @model_validator(mode="after")
+    def _one_for_each_cell(self) -> Self:
+        for key in ("gain", "dark"):
+            if isinstance(given := getattr(self, key), list) and len(given) != self.width:
+                raise ValueError(f"{key} has {len(given)} numbers for {self.width} normals. Give one, or one for each")
+        return self
+
+    @property
+    def width(self) -> int:
+        return len(self.normals)
+
+    @property
+    def normals_in_body(self) -> Floats:
+        return directions(np.array(self.normals)) @ self.to_body.T
+
+    @property
+    def needs_orbit(self) -> bool:
+        return True
+
+
+class GpsPhase(_Measured):
+    """Carrier-phase differences, whole cycles resolved: each is a baseline's length along a sight line."""
+
+    UNITS: ClassVar = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "cycles": _L1_WAVELENGTH}
+    kind: Literal["gps_phase"]
+    baselines: VectorList
+    """Metres from the master antenna to each of the others."""
+    sight_lines: Annotated[Names, AfterValidator(_whole_sight_lines)]
+    """x, y, z columns of the direction to a satellite, for each that a row holds."""
+    reference: Frame | Literal["LVLH"]
+
+    @property
+    def width(self) -> int:
+        return len(self.baselines) * len(self.sight_lines) // 3
+
+    @property
+    def value_columns(self) -> list[str]:
+        """For each satellite its sight line, and then its phase on each baseline."""
+        parts = [np.reshape(names, (len(self.sight_lines) // 3, -1)) for names in (self.sight_lines, self.columns)]
+        return list(np.hstack(parts).ravel().tolist())
+
+    @property
+    def baselines_in_body(self) -> Floats:
+        return np.array(self.baselines) @ self.to_body.T
+
+    @property
+    def needs_orbit(self) -> bool:
+        return self.reference == "LVLH"
+
+
+class Accelerometer(_Measured):
+    """On a bench. At rest it reads the specific force, which points up."""
+
+    UNITS: ClassVar = {"m/s2": 1.0, "m/s^2": 1.0, "m/s²": 1.0, "g": _STANDARD_GRAVITY, "mg": _STANDARD_GRAVITY / 1000}
+    kind: Literal["accelerometer"]
 
 
 class Gyro(_Measured):
@@ -194,15 +153,20 @@ class Gyro(_Measured):
     }
     kind: Literal["gyro"]
     bias_walk: NotNegative | None = None
+    scale_sigma: Annotated[float, Field(ge=0, le=0.2)] | None = None
+    """The relative 1σ of its scale and skew. 0 holds them fixed; by default they are fitted if they show."""
 
 
 class QuaternionSensor(_Angular):
-    WIDTH: ClassVar = 4
     kind: Literal["quaternion"]
     reference: Frame | Literal["LVLH"]
     conjugate: bool = False
     bias_deg: NotNegative = 0.0
     bias_time_s: Positive | None = None
+
+    @property
+    def width(self) -> int:
+        return 4
 
     @property
     def needs_orbit(self) -> bool:
@@ -226,6 +190,16 @@ class Position(_Measured):
 
 
 AnySensor = Annotated[
-    Magnetometer | SunSensor | SlitSunSensor | Gyro | QuaternionSensor | Wheel | Torque | Position,
+    Magnetometer
+    | SunSensor
+    | SlitSunSensor
+    | SunCells
+    | Gyro
+    | QuaternionSensor
+    | GpsPhase
+    | Accelerometer
+    | Wheel
+    | Torque
+    | Position,
     Field(discriminator="kind"),
 ]

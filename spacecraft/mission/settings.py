@@ -1,0 +1,21 @@
+"""The `[estimator]` table of a mission file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from spacecraft.mission.base import Table
+
+EstimatorName = Literal["auto", "spinkf", "predictive", "model-ekf"]
+
+
+class Settings(Table):
+    """The `[estimator]` table. None of it is needed for a good solution."""
+
+    name: EstimatorName = "auto"
+    smooth: bool = True
+    """False keeps the forward history of a Kalman filter, as it would have been known at the time."""
+    gate_sigma: Annotated[float, Field(ge=2, le=30)] = 4.5
+    """A sample is rejected when it is less likely than a normal error of this many sigma."""
+    horizon: Annotated[int, Field(ge=1, le=1000)] | None = None
+    """The samples that the predictive filter looks ahead. By default it is found from the data."""
