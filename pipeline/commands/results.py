@@ -1,0 +1,53 @@
+"""The commands that read a workspace."""
+
+import enum
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline import output
+from pipeline.commands.options import WorkspaceOption
+
+
+class Format(enum.StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    parquet = "parquet"
+
+
+def query(
+    sql: Annotated[str, typer.Argument(metavar="SQL", help="One read-only statement.")],
+    workspace: WorkspaceOption = Path("workspace"),
+    form: Annotated[Format, typer.Option("--format", help="How to write the rows.")] = Format.table,
+) -> None:
+    """Query attitude, passes, runs, files, calibrations, residual_stats and events."""
+    from storage.workspace import Workspace, stream
+
+    if form is Format.parquet and sys.stdout.isatty():
+        raise typer.BadParameter("Parquet is binary. Send it to a file with > result.parquet.", param_hint="--format")
+    with stream(Workspace(workspace), sql) as (names, rows), output.until_closed(sys.stdout):
+        if form is Format.parquet:
+            output.write_parquet(names, rows, sys.stdout.buffer)
+        else:
+            writers = {Format.table: output.write_table, Format.csv: output.write_csv, Format.json: output.write_json}
+            writers[form](names, rows, sys.stdout)
+
+
+def report(
+    pass_id: Annotated[str, typer.Argument(metavar="PASS_ID", help="A pass, for its current run; or a run.")],
+    target: Annotated[
+        Path | None, typer.Option("--output", metavar="FILE", help="Write a single file that can be mailed.")
+    ] = None,
+    workspace: WorkspaceOption = Path("workspace"),
+) -> None:
+    """Write a pass's report as HTML, and print where it is."""
+    from pipeline.report import export_report, keep_report
+    from storage.runs import find_run, load_run
+    from storage.workspace import Workspace
+
+    opened = Workspace(workspace)
+    stored = load_run(opened, find_run(opened, pass_id))
+    print(output.shortest(export_report(stored, target) if target else keep_report(opened, stored)))
