@@ -36,7 +36,7 @@ files = sa.Table(
     metadata,
     sa.Column("file_id", sa.Integer, primary_key=True),
     *_required(sa.Text, "spacecraft name status reader_digest"),
-    *_optional(sa.Text, "sha256 reason original_path measurements_path dropped"),
+    *_optional(sa.Text, "sha256 reason original_path measurements_path dropped notes flagged_path"),
     *_required(sa.DateTime, "received_utc"),
     *_required(sa.Integer, "delivery_number"),
     sa.UniqueConstraint("spacecraft", "name", "sha256"),

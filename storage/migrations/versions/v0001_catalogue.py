@@ -69,6 +69,8 @@ def upgrade() -> None:
         sa.Column("original_path", sa.Text(), nullable=True),
         sa.Column("measurements_path", sa.Text(), nullable=True),
         sa.Column("dropped", sa.Text(), nullable=True),
+        sa.Column("notes", sa.Text(), nullable=True),
+        sa.Column("flagged_path", sa.Text(), nullable=True),
         sa.Column("received_utc", sa.DateTime(), nullable=False),
         sa.Column("delivery_number", sa.Integer(), nullable=False),
         sa.PrimaryKeyConstraint("file_id", name=op.f("pk_files")),
