@@ -1,103 +1,116 @@
-"""Numbers and times from the text of a table's cells."""
+"""Numbers from the text of a table's cells, whichever way they mark decimals."""
 
-from decimal import Decimal
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest.tables import Table
-from spacecraft.arrays import SECOND, Flags, Floats, Integers, Times
+from ingest.formats import Table
+from spacecraft.arrays import Flags, Floats
 from spacecraft.errors import ReadError
-from spacecraft.mission import Sensor
-from spacecraft.timescales import DAY, FIRST_LABEL, LAST_LABEL, from_labels, parse_calendar, parse_time
 
-_BLANKS = pa.array(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"])
+_BLANKS = pa.array(
+    ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "\u2013", "\u2014", "nat"]
+)
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?$"
-_GPS_EPOCH = 3657 * DAY
-_CDS_EPOCH = -4383 * DAY
+_EXPONENT = r"([eE][-+]?\d+)?$"
+_SPACED = r"^[-+]?\d{1,3}([ \x{a0}\x{202f}\x{2009}'\x{2019}]\d{3})+([.,]\d+)?$"
+
+
+def text(column: pa.Array) -> pa.Array:
+    return column if pa.types.is_string(column.type) else column.cast(pa.string()).fill_null("")
 
 
 def blank(column: pa.Array) -> Flags:
-    return np.asarray(pc.is_in(pc.utf8_lower(column), _BLANKS))
-
-
-def with_decimal_points(table: Table, names: list[str]) -> dict[str, pa.Array]:
-    """These columns with a point as the decimal mark and a plain minus sign."""
-    columns = {name: pc.replace_substring(table.columns[name], "\u2212", "-") for name in names}
-    if not table.decimal_comma:
-        return columns
-    text = pa.concat_arrays(list(columns.values()))
-    with_comma = text.filter(pc.match_substring_regex(text, r"^[-+]?\d*,\d+([eE][-+]?\d+)?$"))
-    if len(with_comma) == 0:
-        return columns
-    could_be_thousands = pc.all(pc.match_substring_regex(with_comma, r"^[-+]?[1-9]\d{0,2},\d{3}$")).as_py()
-    if could_be_thousands or pc.any(pc.match_substring(text, ".")).as_py():
-        row = pc.index(text, with_comma[0]).as_py() % len(table.numbers)
-        raise ReadError(
-            f'{table.place} {table.numbers[row]}: the comma in "{with_comma[0]}" could mark decimals or '
-            "thousands. Save the file with decimal points and no thousands separators."
-        )
-    return {name: pc.replace_substring(column, ",", ".") for name, column in columns.items()}
+    if pa.types.is_floating(column.type):
+        return np.asarray(pc.is_null(column, nan_is_null=True))
+    return np.asarray(pc.is_in(pc.utf8_lower(text(column)), _BLANKS))
 
 
 def numbers(column: pa.Array) -> Floats:
-    """NaN where a cell is not a finite number."""
-    readable = pc.if_else(pc.match_substring_regex(column, _NUMBER), column, "nan")
-    values = np.asarray(pc.cast(readable, pa.float64()))
-    return np.where(np.isfinite(values), values, np.nan)
+    """NaN where a cell is blank, and infinity where it is anything else but a number."""
+    if pa.types.is_floating(column.type):
+        return np.array(column.fill_null(np.nan), np.float64)
+    readable = pc.match_substring_regex(text(column), _NUMBER)
+    values = np.array(pc.cast(pc.if_else(readable, text(column), "inf"), pa.float64()))
+    unreadable = ~np.asarray(readable)
+    values[unreadable] = np.where(blank(column.filter(unreadable)), np.nan, np.inf)
+    return values
 
 
-def times(table: Table, sensor: Sensor) -> tuple[Times, Flags]:
-    """Each row's time, and whether it is a readable one from 1972 to 2199."""
-    if sensor.time_format == "calendar":
-        text = pc.binary_join_element_wise(*(table.columns[name] for name in sensor.time), " ")
-        # A workbook gives midnight as a bare date.
-        midnight = pc.replace_substring_regex(text, r"^(\d{4}-\d\d-\d\d)$", r"\1T00:00:00")
-        return parse_calendar(midnight if table.from_workbook else text, sensor.scale)
-
-    columns = list(with_decimal_points(table, sensor.time).values())
-    origin, origin_count, units = _counting(sensor)
-    estimate = sum((numbers(column) - origin_count) * unit for column, unit in zip(columns, units, strict=False))
-    valid = (origin + np.asarray(estimate) >= FIRST_LABEL + DAY) & (origin + np.asarray(estimate) < LAST_LABEL)
-    for column, unit in zip(columns, units, strict=False):
-        valid &= np.abs(numbers(column) - origin_count) * unit < LAST_LABEL
-    parts = [
-        _nanoseconds(column.filter(valid), origin_count, unit) for column, unit in zip(columns, units, strict=False)
-    ]
-    time = np.zeros(len(valid), np.int64)
-    if sensor.time_format == "seconds":
-        time[valid] = origin + parts[0]
-    elif sensor.time_format == "cds":
-        # The milliseconds count from midnight, and run past 86,400,000 in a leap second.
-        time[valid] = from_labels(np.maximum(origin + parts[0], FIRST_LABEL), sensor.scale) + sum(parts[1:])
-    else:
-        time[valid] = from_labels(origin + np.sum(parts, axis=0), sensor.scale)
-    return time, valid
+def matches(column: pa.Array, pattern: str) -> Flags:
+    return np.asarray(pc.match_substring_regex(column, pattern))
 
 
-def _counting(sensor: Sensor) -> tuple[int, int, tuple[int, ...]]:
-    """An instant, the whole count at that instant, and the unit of each time column."""
-    match sensor.time_format:
-        case "gps":
-            return _GPS_EPOCH, 0, (SECOND,) if len(sensor.time) == 1 else (7 * DAY, SECOND)
-        case "cds":
-            return _CDS_EPOCH, 0, (DAY, 1_000_000, 1000)
-        case "jd":
-            return -DAY // 2, 2_440_587, (DAY,)
-        case "mjd":
-            return 0, 40_587, (DAY,)
-        case "seconds":
-            return parse_time(sensor.epoch or "", sensor.scale), 0, (SECOND,)
-    return 0, 0, (SECOND,)
+def _grouped(mark: str, decimal: str) -> str:
+    """Of a number that has this mark between its thousands."""
+    return rf"^[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{decimal}]\d+)?$"
 
 
-def _nanoseconds(column: pa.Array, origin_count: int, unit: int) -> Integers:
-    """Whole part and fraction are read apart, since one float cannot hold a date to the nanosecond."""
-    if pc.any(pc.match_substring(column, "e", ignore_case=True)).as_py():
-        column = pa.array([format(Decimal(text), "f") for text in column.to_pylist()])
-    parts = pc.extract_regex(column, r"^(?P<sign>[-+]?)(?P<whole>\d*)\.?(?P<fraction>\d*)$")
-    sign = np.where(np.asarray(pc.equal(pc.struct_field(parts, "sign"), "-")), -1, 1)
-    whole = np.asarray(pc.cast(pc.utf8_lpad(pc.struct_field(parts, "whole"), 1, "0"), pa.int64()))
-    fraction = pc.cast(pc.binary_join_element_wise("0.", pc.struct_field(parts, "fraction"), "0", ""), pa.float64())
-    return (sign * whole - origin_count) * unit + sign * np.rint(np.asarray(fraction) * unit).astype(np.int64)
+def _proves(cells: pa.Array, decimal: str, other: str) -> Flags:
+    """The cells that are numbers only if this is the decimal mark."""
+    plain = matches(cells, rf"^[-+]?\d*[{decimal}]\d+{_EXPONENT}") | matches(cells, _grouped(other, decimal))
+    either = matches(cells, r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$")
+    return plain & ~either
+
+
+class Numerals:
+    """Rewrites one file's numbers with a decimal point. It learns the file's mark from cells that prove it."""
+
+    def __init__(self, decimal: str | None, remedy: str) -> None:
+        self._mark, self._remedy = decimal, remedy
+
+    def plain(self, table: Table, columns: Sequence[pa.Array]) -> list[pa.Array]:
+        if not all(pa.types.is_string(column.type) for column in columns) or not len(table.numbers):
+            return list(columns)
+        cells = pa.concat_arrays(columns)
+        if matches(cells, r"[^-+.\deE]").any() or table.has_semicolons or self._mark == ",":
+            cells = self._with_points(table, _tidied(cells))
+        return [cells.slice(at * len(table.numbers), len(table.numbers)) for at in range(len(columns))]
+
+    def _with_points(self, table: Table, cells: pa.Array) -> pa.Array:
+        if table.from_workbook and self._mark != ",":
+            # Its true numbers always have a point. Only cells of text can have a comma.
+            in_text = matches(cells, ",")
+            mark = self._mark or self._found(table, pc.if_else(in_text, cells, ""))
+        else:
+            in_text = matches(cells, ",") if table.from_workbook else np.ones(len(cells), bool)
+            mark = self._mark or self._found(table, cells)
+        if mark is None:
+            return cells
+        other = "." if mark == "," else ","
+        ungrouped = pc.if_else(matches(cells, _grouped(other, mark)), pc.replace_substring(cells, other, ""), cells)
+        return pc.if_else(in_text, pc.replace_substring(ungrouped, mark, "."), cells)
+
+    def _found(self, table: Table, cells: pa.Array) -> str | None:
+        """The mark, unless no cell cares. A few cells against it are damage, and not a second opinion."""
+        commas, points = int(_proves(cells, ",", ".").sum()), int(_proves(cells, ".", ",").sum())
+        doubtful = matches(cells, r"^[-+]?[1-9]\d{0,2},\d{3}$")
+        if table.has_semicolons and matches(cells, r"^[-+]?[1-9]\d{0,2}$").any():
+            doubtful = doubtful | matches(cells, r"^[-+]?[1-9]\d{0,2}\.\d{3}$")
+        if max(commas, points) > 20 * min(commas, points):
+            self._mark = "," if commas > points else "."
+        elif points and not doubtful.any() and commas == 1:
+            return "."
+        elif commas or doubtful.any():
+            at = int(np.argmax(doubtful if doubtful.any() else _proves(cells, ",", ".")))
+            mark = "comma" if "," in cells[at].as_py() else "point"
+            raise ReadError(
+                f'{table.place} {table.numbers[at % len(table.numbers)]}: the {mark} in "{cells[at]}" could mark '
+                f"decimals or thousands. {self._remedy}"
+            )
+        return self._mark
+
+
+def _tidied(cells: pa.Array) -> pa.Array:
+    """With a plain minus sign, an E for Fortran's D, hexadecimal counts in decimal, and no spaces in thousands."""
+    cells = pc.replace_substring_regex(cells, r"^[\x{2212}\x{2013}]([\d.,])", r"-\1")
+    cells = pc.replace_substring_regex(cells, r"^([-+]?\d*[.,]\d+)[dDeE]\x{2212}(\d+)$", r"\1e-\2")
+    cells = pc.replace_substring_regex(cells, r"^([-+]?\d*[.,]\d+)[dD]([-+]?\d+)$", r"\1e\2")
+    if (spaced := matches(cells, _SPACED)).any():
+        cells = pc.if_else(spaced, pc.replace_substring_regex(cells, r"[^-+.,\d]", ""), cells)
+    if (hexadecimal := matches(cells, r"^0[xX][\da-fA-F]{1,15}$")).any():
+        counts = [str(int(cell, 16)) for cell in cells.filter(hexadecimal).to_pylist()]
+        cells = pc.replace_with_mask(cells, pa.array(hexadecimal), pa.array(counts))
+    return cells

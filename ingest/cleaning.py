@@ -1,94 +1,96 @@
-"""From a sensor's raw rows to a clean `Series`, with a count of what was dropped and why."""
+"""From a sensor's raw rows to a clean `Series`. A row that is left out keeps its reason."""
 
 from collections import Counter
 from collections.abc import Sequence
 
+import erfa
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+from numpy.polynomial.polynomial import polyval
 
-from spacecraft.arrays import Flags, Floats, true_runs
-from spacecraft.mission import QuaternionSensor, Sensor, SlitSunSensor
+from ingest import valuefaults
+from ingest.rows import Rows, joined, with_housekeeping_spread
+from ingest.sightings import by_epoch
+from ingest.timefaults import flag_times
+from spacecraft.arrays import SECOND, Floats
+from spacecraft.mission import GpsPhase, Mission, Position, QuaternionSensor, Sensor, SlitSunSensor
 from spacecraft.rotations import directions
 from spacecraft.telemetry import Series
 
-UNIT_NORM_TOLERANCE = 0.05
-"""Coarse quantisation stays inside this; a quaternion beyond it is corrupt."""
 
-LARGEST_VALUE = 1e15
-"""Beyond any real reading in any unit, and far from overflowing: larger cells are fill values."""
+def flagged(rows: Rows, name: str, mission: Mission) -> Rows:
+    """Whole readings, each with its fault if it has one."""
+    sensor = mission.sensors[name]
+    rows.time = np.where(rows.time > 0, rows.time + round(sensor.time_shift_s * SECOND), rows.time)
+    rows.housekeeping[np.isin(rows.housekeeping, sensor.fill) | (np.abs(rows.housekeeping) > 1e15)] = np.nan
+    rows = joined(rows, round(sensor.join_within_s * SECOND))
+    rows = with_housekeeping_spread(rows, mission.passes.gap_minutes * 60 * SECOND)
+    _flag_each_row(rows, sensor)
+    flag_times(rows, name, mission)
+    if isinstance(sensor, GpsPhase):  # Its rows share times, and follow no one satellite.
+        return rows
 
-FROZEN_SAMPLES = 5
-
-SEPARATE_READINGS = ("sun_cells", "gps_phase")
-"""Kinds whose columns stand each for itself, so that a row is of use with some of them blank."""
-
-
-def absent_zeros(raw: Floats, sensor: Sensor) -> Flags:
-    """Rows of zeros that stand for no reading.
-
-    Zero is a real torque, and what a cell reads in the dark. It is a real wheel momentum too when
-    the wheel was seen to run down to it or up from it, or never turned; a wheel cannot stop between
-    two samples at full speed.
-    """
-    zero = np.all(raw == 0, axis=1)
-    if sensor.kind in ("torque", "sun_cells") or (sensor.kind == "wheel" and zero.all()):
-        return np.zeros(len(raw), bool)
-    if sensor.kind == "wheel":
-        for first, beyond in true_runs(zero):
-            if _ramps(raw[max(first - 2, 0) : first][::-1]) or _ramps(raw[beyond : beyond + 2]):
-                zero[first:beyond] = False
-    return zero
-
-
-def _ramps(neighbours: Floats) -> bool:
-    """Whether the nearer of two readings is within a few of their own steps of zero."""
-    if len(neighbours) < 2 or not neighbours[1].any():
-        return False
-    return bool(np.linalg.norm(neighbours[0]) <= 3 * np.linalg.norm(neighbours[1] - neighbours[0]))
+    order = rows.sound_in_order()
+    last = order[np.searchsorted(rows.time[order], rows.time[order], side="right") - 1]
+    same = np.isclose(rows.raw[order], rows.raw[last], 0, 0, equal_nan=True).all(axis=1)
+    rows.flag(order[(order != last) & same], "repeat")
+    rows.flag(order[order != last], "conflicting repeat")
+    if sensor.kind not in valuefaults.SEPARATE_READINGS:
+        order = rows.sound_in_order()
+        rows.flag(order[valuefaults.saturated(rows.raw[order], sensor)], "saturated")
+    order = rows.sound_in_order()
+    rows.flag(order[valuefaults.stuck(rows.raw[order], sensor)], "stuck")
+    order = rows.sound_in_order()
+    values = internal_values(rows.raw[order], sensor)
+    rows.flag(order[valuefaults.spikes(rows.time[order], values, sensor, mission.spacecraft.inertia)], "spike")
+    return rows
 
 
-def impossible(raw: Floats, sensor: Sensor) -> Flags:
-    """Rows that no working sensor of this kind can give."""
-    huge = np.any(np.abs(raw) > LARGEST_VALUE, axis=1)
-    if isinstance(sensor, QuaternionSensor):
-        return np.abs(np.linalg.norm(np.where(huge[:, None], 0.0, raw), axis=1) - 1) > UNIT_NORM_TOLERANCE
-    if isinstance(sensor, SlitSunSensor):
-        return (raw[:, 0] < 0) | (raw[:, 0] * sensor.factor > np.pi)
-    return huge
+def _flag_each_row(rows: Rows, sensor: Sensor) -> None:
+    fills = valuefaults.fills(rows.raw, sensor)
+    rows.flag(np.isinf(rows.raw).any(axis=1), "not a number")
+    if sensor.kind in valuefaults.SEPARATE_READINGS:
+        rails = (rows.raw <= sensor.range[0]) | (rows.raw >= sensor.range[1]) if sensor.range else np.zeros_like(fills)
+        rails &= np.isin(sensor.value_columns, sensor.columns)
+        for cells, reason in ((fills, "fill value"), (fills | rails, "saturated")):
+            rows.flag((cells | np.isnan(rows.raw)).all(axis=1), reason)
+        rows.raw[(fills | rails) & (rows.fault == 0)[:, None]] = np.nan
+    else:
+        rows.flag(fills.any(axis=1), "fill value")
+        rows.flag(np.isnan(rows.raw).any(axis=1), "blank")
+    order = rows.sound_in_order()
+    rows.flag(order[valuefaults.absent_zeros(rows.raw[order], sensor)], "all zero")
+    order = rows.sound_in_order()
+    reason = "non-unit quaternion" if sensor.kind == "quaternion" else "impossible value"
+    rows.flag(order[valuefaults.impossible(converted(rows.raw[order], sensor), sensor)], reason)
 
 
-def frozen(raw: Floats, sensor: Sensor) -> Flags:
-    """Rows that repeat one reading to the last digit, from a sensor whose noise otherwise never lets it.
-
-    A coarse or noiseless sensor repeats itself when it is at rest, and is left alone.
-    """
-    changes = np.append(True, np.any(raw[1:] != raw[:-1], axis=1))[: len(raw)]
-    distinct, lengths = raw[changes], np.diff(np.flatnonzero(changes), append=len(raw))
-    if (
-        sensor.kind in ("wheel", "torque", *SEPARATE_READINGS)
-        or len(distinct) < 15
-        or not 0 < np.mean(lengths > 1) < 0.1
-    ):
-        return np.zeros(len(raw), bool)
-    # Noise grows when it is differenced, where a smooth motion shrinks.
-    second, third = (np.median(np.abs(np.diff(distinct, order, axis=0))) for order in (2, 3))
-    noisy = third > second > 2 * np.diff(np.unique(distinct)).min()
-    return noisy & ~changes & np.repeat(lengths >= FROZEN_SAMPLES, lengths)
+def series_of(rows: Rows, sensor: Sensor) -> tuple[Series, Counter[str]]:
+    """The sound rows; and a count of the parts of rows that were of no use."""
+    sound = rows.take(rows.sound_in_order())
+    if isinstance(sensor, GpsPhase):
+        series, unusable = by_epoch(sound.time, converted(sound.raw, sensor), sensor)
+        return series, Counter({"no sight line": unusable})
+    housekeeping = dict(zip(sensor.housekeeping, np.ascontiguousarray(sound.housekeeping.T), strict=True))
+    return Series(sound.time, internal_values(sound.raw, sensor), housekeeping), Counter()
 
 
-def wheel_spikes(raw: Floats, sensor: Sensor) -> Flags:
-    """Wheel readings that leap away and back. They drive the dynamics, so no estimator's gate sees them."""
-    if sensor.kind != "wheel" or len(raw) < 5:
-        return np.zeros(len(raw), bool)
-    trend = median_filter(raw, size=(5, 1), mode="mirror")
-    steps, trend_steps = (np.linalg.norm(np.diff(rows, axis=0, prepend=rows[:1]), axis=1) for rows in (raw, trend))
-    usual = np.maximum(np.quantile(steps, 0.8), maximum_filter1d(trend_steps, 9))
-    return np.linalg.norm(raw - trend, axis=1) > 5 * usual + 0.01 * np.linalg.norm(trend, axis=1)
+def converted(raw: Floats, sensor: Sensor) -> Floats:
+    """From the file's counts to the sensor's `unit`."""
+    values = raw.copy()
+    for name, terms in zip(sensor.columns, sensor.conversion, strict=True):
+        if terms != [0, 1]:
+            at = sensor.value_columns.index(name)
+            with np.errstate(over="ignore"):
+                values[:, at] = polyval(raw[:, at], terms)
+    return values
 
 
 def internal_values(raw: Floats, sensor: Sensor) -> Floats:
     """The file's numbers in the form that `Series` states."""
-    values = raw * sensor.factor
+    stated = converted(raw, sensor)
+    values = stated * sensor.factor
+    if isinstance(sensor, Position) and sensor.coordinates == "geodetic":
+        return erfa.gd2gc(erfa.WGS84, np.radians(stated[:, 1]), np.radians(stated[:, 0]), values[:, 2])
     if isinstance(sensor, SlitSunSensor):
         polar, azimuth = values[:, 0], np.radians(sensor.slit_azimuth_deg)
         return np.column_stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)])

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from estimators.solve import check_estimator
+from ingest.formats.packets import load_definition
 from ingest.reading import sensors_in
 from spacecraft import EstimationError, Mission, MissionError, ReadError, load_mission, load_orbit
 from storage import Workspace
@@ -71,24 +72,39 @@ def prepare(
         check_estimator(mission, mission.estimator.name)
     except EstimationError as error:
         raise MissionError(f"{mission_file}: {error}") from error
-    if mission.orbit and mission.orbit_file is None:
-        raise MissionError(f"{mission_file}: Sunline cannot take the orbit from a sensor. Give orbit.file.")
+    check_named_files(mission)
+    files = [str(path.absolute()) for path in find_files(paths, mission, Path(workspace))]
+    return Job(
+        list(dict.fromkeys(files)), str(Path(mission_file).absolute()), str(Path(workspace).absolute()), settings
+    )
+
+
+def check_named_files(mission: Mission) -> None:
+    """Raise `MissionError` if the orbit file or a packet definition cannot be used."""
+    key = "orbit.file"
     try:
         if mission.orbit_file:
             load_orbit(mission.orbit_file)
+        for name, sensor in mission.sensors.items():
+            if sensor.xtce:
+                key = f"sensors.{name}.xtce"
+                load_definition(mission.beside(sensor.xtce))
     except ReadError as error:
-        raise MissionError(f"{mission_file}: orbit.file: {error}") from error
+        raise MissionError(f"{mission.path}: {key}: {error}") from error
 
+
+def find_files(paths: Iterable[Path | str], mission: Mission, workspace: Path) -> list[Path]:
+    """The files given, and those in the folders given that some sensor names."""
     found: list[Path] = []
     for path in map(Path, paths):
-        found += _telemetry_in(path, mission, Path(workspace).resolve()) if path.is_dir() else [path]
-    files = dict.fromkeys(str(path.absolute()) for path in found)
-    return Job(list(files), str(Path(mission_file).absolute()), str(Path(workspace).absolute()), settings)
+        found += _telemetry_in(path, mission, workspace.resolve()) if path.is_dir() else [path]
+    return found
 
 
 def _telemetry_in(folder: Path, mission: Mission, workspace: Path) -> list[Path]:
     """The files below a folder that some sensor names, but for hidden ones and Sunline's own."""
-    own = {path.resolve() for path in (mission.path, mission.orbit_file) if path}
+    definitions = [mission.beside(sensor.xtce) for sensor in mission.sensors.values() if sensor.xtce]
+    own = {path.resolve() for path in (mission.path, mission.orbit_file, *definitions) if path}
     found = [
         path
         for path in sorted(folder.rglob("*"))

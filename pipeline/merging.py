@@ -20,7 +20,7 @@ def merged(
     for file in files:
         for name, series in deliveries.load_measurements(workspace, file, window.start, window.stop).items():
             parts.setdefault(name, []).append((file.name, series))
-    telemetry, repeats, warnings = {}, {}, []
+    telemetry, repeats, warnings = {}, {}, [note for file in files for note in file.notes]
     for name in sorted(parts.keys() & mission.sensors.keys()):
         telemetry[name], dropped = merge([series for _, series in parts[name]])
         if dropped:

@@ -1,18 +1,38 @@
 """Where the spacecraft was during a pass."""
 
-from spacecraft import Mission, Orbit, Site, Telemetry
+from spacecraft import Mission, Orbit, RangeError, Site, Telemetry
+from spacecraft.mission import Position
 from spacecraft.orbit import parse_orbit
+from spacecraft.orbit.fixes import LEAST_FIXES, orbit_from_fixes
 from spacecraft.text import read_bytes
 from storage.workspace import Workspace, archive
 
 
 def orbit_of_pass(workspace: Workspace, mission: Mission, telemetry: Telemetry) -> tuple[Orbit | None, str | None]:
     """The orbit, if the mission has one; and where the archive keeps its file, if it came from one."""
+    content = read_bytes(mission.orbit_file) if mission.orbit_file else None
+    return find_orbit(mission, telemetry, content), archive(workspace, content)[1] if content else None
+
+
+def find_orbit(mission: Mission, telemetry: Telemetry, content: bytes | None) -> Orbit | None:
+    """From the site, the content of the orbit file, or the position sensor.
+
+    A pass with too few fixes for an orbit goes without one, unless a sensor needs it.
+    """
     if mission.site:
-        return Site(**mission.site.model_dump()), None
-    if not mission.orbit_file:
-        return None, None
+        return Site(**mission.site.model_dump())
     start = min(int(series.time[0]) for series in telemetry.values())
     stop = max(int(series.time[-1]) for series in telemetry.values())
-    content = read_bytes(mission.orbit_file)
-    return parse_orbit(content, mission.orbit_file.name).covering(start, stop), archive(workspace, content)[1]
+    if mission.orbit_file and content is not None:
+        return parse_orbit(content, mission.orbit_file.name).covering(start, stop)
+    name = mission.orbit and mission.orbit.sensor
+    if not name or not isinstance(sensor := mission.sensors[name], Position):
+        return None
+    if len(fixes := telemetry.get(name, ())) < LEAST_FIXES:
+        if not any(mission.sensors[other].needs_orbit for other in telemetry):
+            return None
+        raise RangeError(
+            f'Sensor "{name}" has {len(fixes)} position fixes in this pass, and an orbit needs {LEAST_FIXES}. '
+            "Deliver its file too, or give orbit.file."
+        )
+    return orbit_from_fixes(name, sensor.reference, telemetry[name].time, telemetry[name].values, start, stop)

@@ -5,6 +5,7 @@ seconds in every day. For UTC that is Unix time, which has no name for a leap se
 """
 
 import functools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
@@ -27,6 +28,8 @@ FIRST_LABEL = 730 * DAY
 """1972-01-01: before it, UTC did not step by whole seconds."""
 LAST_LABEL = 84_006 * DAY
 """2200-01-01, which keeps every sum of times inside int64."""
+
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 _AHEAD_OF_TAI = {"TAI": 0, "GPS": -19 * SECOND, "TT": 32_184_000_000}
 
@@ -73,9 +76,21 @@ def to_utc(time: Times) -> NDArray[np.datetime64]:
 
 def format_utc(time: int, unit: Literal["s", "ms", "us", "ns"] = "s") -> str:
     """ISO 8601 text of one time, with 23:59:60 for a leap second."""
-    labels, leaping = _utc_labels(np.array([time], dtype=np.int64))
-    text = str(np.datetime_as_string(labels.astype("datetime64[ns]"), unit=unit)[0])
-    return f"{text[:17]}60{text[19:]}" if leaping[0] else text
+    return format_times(np.array([time], dtype=np.int64), "UTC", unit)[0]
+
+
+def format_times(time: Times, scale: Scale, unit: Literal["s", "ms", "us", "ns"]) -> list[str]:
+    """ISO 8601 text of what a clock of this scale reads."""
+    labels, leaping = _utc_labels(time) if scale == "UTC" else (time + _AHEAD_OF_TAI[scale], np.zeros(0, bool))
+    texts: list[str] = np.datetime_as_string(labels.astype("datetime64[ns]"), unit=unit).tolist()
+    for row in np.flatnonzero(leaping):
+        texts[row] = f"{texts[row][:17]}60{texts[row][19:]}"
+    return texts
+
+
+def ahead_of_utc(scale: Scale, time: int) -> int:
+    """How far a clock of this scale is ahead of UTC at some time, ns."""
+    return 0 if scale == "UTC" else time + _AHEAD_OF_TAI[scale] - int(_utc_labels(np.array([time]))[0][0])
 
 
 def parse_calendar(texts: Sequence[str] | pa.Array, scale: Scale = "UTC") -> tuple[Times, Flags]:
@@ -127,6 +142,21 @@ def parse_time(text: str, scale: Scale = "UTC") -> int:
     if not valid[0]:
         raise ValueError(f'"{text}" is not a {scale} time from 1972 on, such as 2024-03-01T12:00:00')
     return int(time[0])
+
+
+def parse_moment(text: str, scale: Scale = "UTC") -> int:
+    """As `parse_time`, for what people type: the seconds, or the whole time of day, may be left out."""
+    whole = re.sub(r"^(\d{4}-(?:\d\d-\d\d|\d{3}))$", r"\1T00:00", text.strip())
+    time, valid = parse_calendar([re.sub(r"([T ]\d\d?:\d\d)(?![:\d])", r"\1:00", whole)], scale)
+    return int(time[0]) if valid[0] else parse_time(text, scale)
+
+
+def parse_epoch(text: str, scale: Scale = "UTC") -> int:
+    """The zero of a clock, as TAI. In a scale without leap seconds it may be as early as 1958."""
+    early = re.fullmatch(r"(19(?:5[89]|6\d|7[01])-\d\d-\d\d)(?:[T ]00:00:00)?", text)
+    if early and scale != "UTC":
+        return int(np.datetime64(early[1], "ns").astype(np.int64)) - _AHEAD_OF_TAI[scale]
+    return parse_moment(text, scale)
 
 
 def terrestrial_date(time: Times) -> tuple[Floats, Floats]:

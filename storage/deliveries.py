@@ -1,12 +1,18 @@
 """The catalogue of delivered files, and of the stretches of time that each one covers."""
 
 import datetime
+import hashlib
 import json
+import os
+import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import IO
 
+import pyarrow as pa
 import sqlalchemy as sa
 
+from spacecraft.errors import WorkspaceError
 from spacecraft.telemetry import Telemetry
 from storage import columns
 from storage.passes import retire_uncovered
@@ -33,11 +39,50 @@ class StoredFile(Delivery):
     reason: str | None
     measurements_path: str | None
     dropped: dict[str, dict[str, int]]
+    notes: list[str]
+    flagged_path: str | None
+
+
+def archive_stream(workspace: Workspace, file: IO[bytes]) -> tuple[str, str]:
+    """Keep a delivered file for good, without holding it in memory. Returns its SHA-256 and its path."""
+    digest = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
+    if not (workspace.folder / _original(digest)).exists():
+        file.seek(0)
+        digest = _copy_in(workspace, file)
+    return digest, _original(digest)
+
+
+def _original(digest: str) -> str:
+    return f"originals/{digest[:2]}/{digest}"
+
+
+def _copy_in(workspace: Workspace, file: IO[bytes]) -> str:
+    """The copy is named for its own content, since a file that is still arriving changes as it is read."""
+    partial, digest = workspace.folder / "originals" / f".{uuid.uuid4().hex[:8]}.partial", hashlib.sha256()
+    try:
+        partial.parent.mkdir(exist_ok=True)
+        try:
+            with partial.open("wb") as copy:
+                while block := file.read(1 << 20):
+                    digest.update(block)
+                    copy.write(block)
+                copy.flush()
+                os.fsync(copy.fileno())
+            target = workspace.folder / _original(digest.hexdigest())
+            target.parent.mkdir(exist_ok=True)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        remedy = "Make room or mend its permissions, and run again."
+        raise WorkspaceError(f"{partial.parent}: {error.strerror}. {remedy}") from error
+    return digest.hexdigest()
 
 
 def _stored(row: sa.RowMapping) -> StoredFile:
     fields = {name: row[name] for name in StoredFile.__dataclass_fields__}
-    return StoredFile(**fields | {"dropped": json.loads(row["dropped"] or "{}")})
+    decoded = {"dropped": json.loads(row["dropped"] or "{}"), "notes": json.loads(row["notes"] or "[]")}
+    return StoredFile(**fields | decoded)
 
 
 def _same_file(delivery: Delivery) -> list[sa.ColumnElement[bool]]:
@@ -87,15 +132,19 @@ def record_reading(
     telemetry: Telemetry,
     spans: Sequence[tuple[int, int]],
     dropped: Mapping[str, Mapping[str, int]],
+    notes: Sequence[str] = (),
+    flagged: pa.Table | None = None,
 ) -> StoredFile:
     digest = delivery.sha256 or ""
-    path = f"measurements/{digest[:2]}/{digest}-{delivery.reader_digest[:16]}.parquet" if telemetry else None
+    stem = f"measurements/{digest[:2]}/{digest}-{delivery.reader_digest[:16]}"
+    path, flagged_path = f"{stem}.parquet" if telemetry else None, f"{stem}-flagged.parquet" if flagged else None
+    if flagged_path:
+        columns.write_table(workspace.folder / flagged_path, flagged)
+    found = {"dropped": json.dumps(dropped), "notes": json.dumps(list(notes)), "flagged_path": flagged_path}
     if path:
         columns.write_table(workspace.folder / path, columns.measurements_table(telemetry))
     with transaction(workspace, writes=True) as connection:
-        stored = _record(
-            connection, delivery, status="read", reason=None, measurements_path=path, dropped=json.dumps(dropped)
-        )
+        stored = _record(connection, delivery, status="read", reason=None, measurements_path=path, **found)
         moved = connection.execute(file_spans.delete().where(file_spans.c.file_id == stored.file_id)).rowcount
         for start, stop in spans:
             connection.execute(file_spans.insert().values(file_id=stored.file_id, start_tai_ns=start, stop_tai_ns=stop))

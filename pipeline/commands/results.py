@@ -23,7 +23,7 @@ def query(
     workspace: WorkspaceOption = Path("workspace"),
     form: Annotated[Format, typer.Option("--format", help="How to write the rows.")] = Format.table,
 ) -> None:
-    """Query attitude, passes, runs, files, calibrations, residual_stats and events."""
+    """Query attitude, passes, runs, files, calibrations, residual_stats, events and the other tables."""
     from storage.workspace import Workspace, stream
 
     if form is Format.parquet and sys.stdout.isatty():

@@ -16,7 +16,11 @@ def run(
     workspace: WorkspaceOption = Path("workspace"),
     estimator: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Such as spinkf or model-ekf. By default the mission file's, else auto."),
+        typer.Option(
+            metavar="NAME",
+            help="auto, spinkf, predictive, model-ekf, mekf, ukf, additive-ekf, request, triad, q-method, two-vector "
+            "or mag-rate. By default the mission file's, else auto.",
+        ),
     ] = None,
     settings: SettingsOption = None,
     prefect: Annotated[

@@ -3,7 +3,7 @@
 from spacecraft.mission.base import Sensor
 from spacecraft.mission.loading import load_mission
 from spacecraft.mission.model import Mission, PassRule
-from spacecraft.mission.sensors import GpsPhase, Gyro, Magnetometer, QuaternionSensor, SlitSunSensor, SunCells
+from spacecraft.mission.sensors import GpsPhase, Gyro, Magnetometer, Position, QuaternionSensor, SlitSunSensor, SunCells
 from spacecraft.mission.settings import EstimatorName, Settings
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Magnetometer",
     "Mission",
     "PassRule",
+    "Position",
     "QuaternionSensor",
     "Sensor",
     "Settings",

@@ -3,11 +3,11 @@
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from spacecraft.arrays import Floats
 from spacecraft.errors import suggest
-from spacecraft.timescales import Scale, parse_time
+from spacecraft.timescales import Scale, parse_epoch
 
 
 class Table(BaseModel):
@@ -38,26 +38,89 @@ Matrix = Annotated[list[list[float]], AfterValidator(_three_by_three)]
 Names = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_listed), Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
-TimeFormat = Literal["calendar", "unix", "gps", "cds", "jd", "mjd", "seconds"]
+TimeFormat = Literal["calendar", "unix", "gps", "cds", "jd", "mjd", "seconds", "spreadsheet"]
+Numbers = Annotated[list[float], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 
-_TIME_COLUMNS = {"calendar": (1, 2), "gps": (1, 2), "cds": (2, 3)}
+_READING_KEYS = {
+    *("kind", "columns", "unit", "scale", "offset", "polynomial", "fill", "range"),
+    *("format", "conjugate", "slit_azimuth_deg", "sight_lines", "coordinates"),
+}
+_TIME_COLUMNS = {"calendar": (1, 2, 3, 5, 6), "gps": (1, 2), "cds": (2, 3)}
 
 
-class Sensor(Table):
+class Layout(Table):
+    """Where a sensor's readings stand in the delivered files, and how their time is told."""
+
+    files: Names
+    xtce: str | None = None
+    apid: Annotated[int, Field(ge=0, le=2046)] | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header: Names | None = None
+    """The names of all columns, for a text file that has none."""
+    parameter_column: Names | None = None
+    value_column: str | None = None
+    """These two describe the long form, in which `columns` names parameters."""
+    join_within_s: Annotated[float, Field(ge=0, le=60)] = 0.0
+    """Components that come in rows of their own are one reading if their tags are this close."""
+    time: Names
+    time_format: TimeFormat = "calendar"
+    time_scale: Scale | None = None
+    epoch: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    ticks_per_second: Annotated[int, Field(ge=1, le=2**32)] | None = None
+    """The last time column counts these in place of seconds."""
+    time_shift_s: Annotated[float, Field(ge=-1e9, le=1e9)] = 0.0
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            b"text".decode(encoding or "utf-8", "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f'"{encoding}" is unknown. Name a code page, such as "cp1251" or "shift_jis"') from None
+        return encoding
+
+    @model_validator(mode="after")
+    def _check_time(self) -> Self:
+        counts_seconds = self.time_format in ("unix", "gps", "seconds")
+        if self.ticks_per_second and not counts_seconds:
+            raise ValueError('ticks_per_second needs time_format "unix", "gps" or "seconds". Set that, or remove it')
+        counts = (1, 2) if self.ticks_per_second else _TIME_COLUMNS.get(self.time_format, (1,))
+        if len(self.time) not in counts:
+            wanted = " or ".join(map(str, counts))
+            remedy = ". For seconds and a fine count, set ticks_per_second" * (counts_seconds and len(self.time) == 2)
+            raise ValueError(f'time must name {wanted} column(s) when time_format is "{self.time_format}"{remedy}')
+        if (self.epoch is None) == (self.time_format == "seconds"):
+            raise ValueError('epoch and time_format = "seconds" go together. Give both or neither')
+        if self.epoch is not None:
+            parse_epoch(self.epoch, self.clock)
+        return self
+
+    @property
+    def clock(self) -> Scale:
+        """The time scale of the tags."""
+        return self.time_scale or ("GPS" if self.time_format == "gps" else "UTC")
+
+
+class Sensor(Layout):
     """What every kind of sensor states."""
 
     UNITS: ClassVar[dict[str, float]] = {}
     """Each accepted unit, in internal units. Empty for a kind that has no unit."""
 
     kind: str
-    files: Names
-    xtce: str | None = None
-    time: Names
-    time_format: TimeFormat = "calendar"
-    time_scale: Scale | None = None
-    epoch: str | None = None
     columns: Names
     unit: str | None = None
+    scale: Numbers = [1.0]
+    offset: Numbers = [0.0]
+    """A value in `unit` is scale · count + offset. Each is for all columns, or for each."""
+    polynomial: list[float] | list[list[float]] | None = None
+    """In place of those: the coefficients from the constant up, for all columns or for each."""
+    fill: Numbers = []
+    range: Numbers | None = None
+    """The least and greatest reading, at which it saturates. Like `fill`, in the file's own numbers."""
     mounting: Matrix | None = None
     mounting_sigma_deg: Annotated[float, Field(ge=0, le=30)] = 0.0
     time_sigma_s: Annotated[float, Field(ge=0, le=10)] | None = None
@@ -76,15 +139,16 @@ class Sensor(Table):
         return self
 
     @model_validator(mode="after")
-    def _check_time(self) -> Self:
-        counts = _TIME_COLUMNS.get(self.time_format, (1,))
-        if len(self.time) not in counts:
-            wanted = " or ".join(map(str, counts))
-            raise ValueError(f'time must name {wanted} column(s) when time_format is "{self.time_format}"')
-        if (self.epoch is None) == (self.time_format == "seconds"):
-            raise ValueError('epoch and time_format = "seconds" go together. Give both or neither')
-        if self.epoch is not None:
-            parse_time(self.epoch, self.scale)
+    def _check_conversion(self) -> Self:
+        if self.polynomial is not None and (self.scale, self.offset) != ([1.0], [0.0]):
+            raise ValueError("polynomial stands in place of scale and offset. Give one or the other")
+        for key, given in (("scale", self.scale), ("offset", self.offset), ("polynomial", self._polynomials)):
+            if given is not None and len(given) not in (1, self.width):
+                raise ValueError(f"{key} has {len(given)} entries for {self.width} columns. Give one, or one for each")
+        if not all(any(terms[1:]) for terms in self.conversion):
+            raise ValueError("scale or polynomial gives the same value for every count. Give a slope that is not zero")
+        if self.range is not None and (len(self.range) != 2 or self.range[0] >= self.range[1]):
+            raise ValueError("range must be the least and then the greatest reading, such as [-32768, 32767]")
         return self
 
     @model_validator(mode="after")
@@ -116,8 +180,23 @@ class Sensor(Table):
         return 1.0 if self.unit is None else self._factors()[_spelling(self.unit)]
 
     @property
-    def scale(self) -> Scale:
-        return self.time_scale or ("GPS" if self.time_format == "gps" else "UTC")
+    def _polynomials(self) -> list[Any] | None:
+        if self.polynomial is None:
+            return None
+        return self.polynomial if self.polynomial and isinstance(self.polynomial[0], list) else [self.polynomial]
+
+    @property
+    def conversion(self) -> list[list[float]]:
+        """For each of `columns`, the polynomial that takes the file's number to `unit`."""
+        lines = np.column_stack(np.broadcast_arrays(self.offset, self.scale)).tolist()
+        given = self._polynomials or lines
+        return given * (self.width // len(given))
+
+    @property
+    def reading_keys(self) -> dict[str, Any]:
+        """Whatever decides what is read from a file. When it changes, the file is read again."""
+        keys = Layout.model_fields.keys() - {"files"} | _READING_KEYS
+        return self.model_dump(include=keys, exclude_defaults=True) | {"housekeeping": self.housekeeping}
 
     @property
     def to_body(self) -> Floats:

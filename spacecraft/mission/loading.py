@@ -54,14 +54,16 @@ def _override(tables: dict[str, Any], key: str, value: object) -> None:
 def _dates_as_text(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _dates_as_text(item) for key, item in value.items()}
-    return value.isoformat() if isinstance(value, datetime.datetime) else value
+    if isinstance(value, list):
+        return [_dates_as_text(item) for item in value]
+    return value.isoformat() if isinstance(value, datetime.date) else value
 
 
 def _explain(fault: Any) -> str:
     parts = list(fault["loc"])
     if parts[:1] == ["sensors"]:
         del parts[2:3]  # The sensor's kind, which pydantic adds to the path.
-    key = ".".join(part for part in parts if isinstance(part, str))
+    key = ".".join(part for part in parts if isinstance(part, str) and "[" not in part)
     context, given = fault.get("ctx", {}), fault["input"]
     match fault["type"]:
         case "missing":
@@ -74,6 +76,8 @@ def _explain(fault: Any) -> str:
             reason = _unknown(given, context["expected"])
         case "value_error":
             reason = str(context["error"])
+        case "list_type" if key == "bad":
+            reason = "write each span as [[bad]], with two brackets"
         case "model_type" | "model_attributes_type" | "dict_type":
             reason = f"this must be a table. Write it as [{key}], with its keys below"
         case _:

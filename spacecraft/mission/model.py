@@ -5,20 +5,33 @@ from pathlib import Path
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_validator
 
 from spacecraft.errors import suggest
-from spacecraft.mission.base import Matrix, Positive, Table
+from spacecraft.mission.base import Matrix, Names, Positive, Table
 from spacecraft.mission.sensors import AnySensor
 from spacecraft.mission.settings import Settings
+from spacecraft.timescales import parse_moment
 
 _CONTROL = r"[\x00-\x1f\x7f-\x9f]"
+
+
+def _readable(text: str) -> str:
+    parse_moment(text)
+    return text
+
+
+Moment = Annotated[str, AfterValidator(_readable)]
 
 
 class Spacecraft(Table):
     name: Annotated[str, Field(min_length=1, max_length=100)]
     inertia: Matrix | None = None
     inertia_sigma: Annotated[float, Field(ge=0, le=0.5)] = 0.05
+    launch: Moment | None = None
+    """An earlier time tag is a clock reset."""
+    object_id: Annotated[str, Field(pattern=r"^[!-~]{1,40}$")] | None = None
+    """The international designator, for exports."""
 
     @field_validator("name")
     @classmethod
@@ -68,6 +81,22 @@ class PassRule(Table):
     """Longer stretches are cut, which bounds the memory that one pass needs."""
 
 
+class BadSpan(Table):
+    """Readings that the operator knows to be wrong, from start to stop in UTC."""
+
+    start: Moment
+    stop: Moment
+    sensors: Names | None = None
+    """By default all."""
+    reason: str = ""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if parse_moment(self.stop) < parse_moment(self.start):
+            raise ValueError(f"stop, {self.stop}, is before start, {self.start}. Swap them")
+        return self
+
+
 class Mission(Table):
     """A checked mission file."""
 
@@ -75,6 +104,7 @@ class Mission(Table):
     orbit: OrbitTable | None = None
     site: SiteTable | None = None
     sensors: Annotated[dict[str, AnySensor], Field(min_length=1)]
+    bad: list[BadSpan] = Field(default_factory=list)
     passes: PassRule = PassRule()
     estimator: Settings = Settings()
 
@@ -98,13 +128,31 @@ class Mission(Table):
                     f'sensor "{name}" senses gravity only on the ground. Add a [site] table with latitude_deg and '
                     "longitude_deg, in place of any [orbit]"
                 )
-            if self.orbit is None and self.site is None and sensor.needs_orbit:
-                raise ValueError(f'sensor "{name}" needs an orbit. Add an [orbit] table with file = "orbit.tle"')
+            is_field = sensor.kind == "magnetometer"
+            needs_orbit = sensor.needs_orbit and not (is_field and str(self.estimator.name) == "mag-rate")
+            if self.orbit is None and self.site is None and needs_orbit:
+                other = ', or set estimator.name = "mag-rate" for rates alone' * is_field
+                raise ValueError(f'sensor "{name}" needs an orbit. Add an [orbit] table with file = "orbit.tle"{other}')
         positions = [name for name, sensor in self.sensors.items() if sensor.kind == "position"]
         if self.orbit and self.orbit.sensor is not None and self.orbit.sensor not in positions:
             remedy = suggest(self.orbit.sensor, positions) if positions else "Give orbit.file instead."
             raise ValueError(f'orbit.sensor "{self.orbit.sensor}" is not a position sensor. {remedy}')
         return self
+
+    @model_validator(mode="after")
+    def _bad_spans_name_sensors(self) -> Self:
+        for name in (name for span in self.bad for name in span.sensors or ()):
+            if name not in self.sensors:
+                raise ValueError(f'bad.sensors: there is no sensor "{name}". {suggest(name, self.sensors)}')
+        return self
+
+    def bad_spans(self, sensor: str) -> list[tuple[int, int]]:
+        own = (span for span in self.bad if span.sensors is None or sensor in span.sensors)
+        return [(parse_moment(span.start), parse_moment(span.stop)) for span in own]
+
+    def beside(self, name: str) -> Path:
+        """A file that the mission file names."""
+        return self.path.parent / name
 
     @property
     def path(self) -> Path:
@@ -113,4 +161,4 @@ class Mission(Table):
 
     @property
     def orbit_file(self) -> Path | None:
-        return self.path.parent / self.orbit.file if self.orbit and self.orbit.file is not None else None
+        return self.beside(self.orbit.file) if self.orbit and self.orbit.file is not None else None

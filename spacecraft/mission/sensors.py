@@ -1,7 +1,7 @@
 """The kinds of sensor, each a `[sensors.NAME]` table of a mission file."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -163,6 +163,21 @@ class QuaternionSensor(_Angular):
     conjugate: bool = False
     bias_deg: NotNegative = 0.0
     bias_time_s: Positive | None = None
+    format: Literal["aem"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_by_aem(cls, given: Any) -> Any:
+        """An AEM states its own times and frames, and is turned into GCRF as it is read."""
+        if not isinstance(given, dict) or given.get("format") != "aem":
+            return given
+        implied: dict[str, Any] = {"time": ["EPOCH"], "columns": ["Q1", "Q2", "Q3", "QC"]}
+        for key, value in implied.items():
+            if given.get(key, value) != value:
+                raise ValueError(f"an AEM has no {key} to name. Remove that key")
+        if given.get("reference", "GCRF") not in ("GCRF", "LVLH"):
+            raise ValueError('an AEM states its own frame. Remove reference, or set it to "LVLH" if that is the frame')
+        return {"reference": "GCRF"} | implied | given
 
     @property
     def width(self) -> int:
@@ -187,6 +202,17 @@ class Position(_Measured):
     UNITS: ClassVar = {"m": 1.0, "km": 1e3}
     kind: Literal["position"]
     reference: Frame
+    coordinates: Literal["cartesian", "geodetic"] = "cartesian"
+    """Geodetic is latitude and longitude in degrees and height in `unit`, on WGS 84."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _geodetic_is_earth_fixed(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("coordinates") != "geodetic":
+            return given
+        if given.get("reference", "ITRF") != "ITRF":
+            raise ValueError("latitude and longitude are in ITRF. Remove reference")
+        return given | {"reference": "ITRF"}
 
 
 AnySensor = Annotated[

@@ -2,24 +2,28 @@
 
 from pathlib import Path
 
+from spacecraft.ccsds import message_kind
 from spacecraft.errors import ReadError
 from spacecraft.orbit.base import Orbit, OrbitSource
-from spacecraft.orbit.oem import is_oem, parse_oem
+from spacecraft.orbit.oem import parse_oem
+from spacecraft.orbit.omm import is_omm, parse_omms
 from spacecraft.orbit.tle import is_tle, parse_tles
-from spacecraft.text import decode, read_bytes
+from spacecraft.text import decode, read_bytes, unpack
 
 __all__ = ["Orbit", "OrbitSource", "load_orbit", "parse_orbit"]
 
 
 def load_orbit(path: Path | str) -> OrbitSource:
-    """Read a file of TLEs, or an OEM in keyword-value form."""
+    """Read a file of TLEs, of OMMs, or an OEM."""
     return parse_orbit(read_bytes(Path(path)), Path(path).name)
 
 
 def parse_orbit(content: bytes, name: str) -> OrbitSource:
-    text = decode(content, name)
-    if is_oem(text):
+    text = decode(unpack(content, name), name)
+    if message_kind(text) == "OEM":
         return parse_oem(text, name)
+    if is_omm(text):
+        return parse_omms(text, name)
     if is_tle(text):
         return parse_tles(text, name)
-    raise ReadError(f"{name}: this is neither TLEs nor an OEM in keyword-value form. Set orbit.file to one.")
+    raise ReadError(f"{name}: this is neither TLEs, OMMs nor an OEM. Set orbit.file to one.")

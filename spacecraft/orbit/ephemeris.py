@@ -11,6 +11,9 @@ from spacecraft.dynamics import EARTH_GM
 from spacecraft.errors import RangeError
 from spacecraft.timescales import format_utc
 
+FARTHEST = 2e9
+"""m: beyond this the Sun, not the Earth, holds a spacecraft."""
+
 _COARSE_STEP = np.radians(45.0)
 """Of orbit between two states. Up to here the interpolation is good to a few hundred metres."""
 

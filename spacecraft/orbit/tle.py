@@ -1,16 +1,17 @@
-"""Two-line element sets, propagated with SGP4."""
+"""Two-line element sets and other mean elements, propagated with SGP4."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from sgp4.api import SGP4_ERRORS, Satrec
+from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 from sgp4.io import compute_checksum
 
-from spacecraft.arrays import Times, Vectors
+from spacecraft.arrays import Integers, Times, Vectors
 from spacecraft.errors import RangeError, ReadError
 from spacecraft.frames import states_in_gcrf
-from spacecraft.timescales import DAY, JD_OF_1970, format_utc, from_labels
+from spacecraft.timescales import DAY, JD_OF_1970, format_utc, from_labels, to_utc
 
 OLD_AFTER_DAYS = 7.0
 """A week of drag in low orbit moves a spacecraft by tens of kilometres, and the field by a degree."""
@@ -23,27 +24,46 @@ _LAYOUT = {
 }
 
 
+class MeanElements(NamedTuple):
+    """SGP4's own, in TEME: the mean motion in rad/min, B* and the angles in radians."""
+
+    motion: float
+    eccentricity: float
+    drag: float
+    inclination: float
+    node: float
+    perigee: float
+    anomaly: float
+
+    def propagate(self, epoch: int, time: Times) -> tuple[Integers, Vectors, Vectors]:
+        """SGP4's fault codes, and positions (m) and velocities (m/s) in TEME."""
+        model = Satrec()
+        days_since_1950 = int(to_utc(np.array([epoch]))[0].astype(np.int64)) / DAY + 7306
+        shape = self.eccentricity, self.perigee, self.inclination, self.anomaly, self.motion, self.node
+        model.sgp4init(WGS72, "i", 0, days_since_1950, self.drag, 0.0, 0.0, *shape)
+        days = model.jdsatepochF + (time - epoch) / DAY
+        faults, position_km, velocity_km_s = model.sgp4_array(np.full(len(time), model.jdsatepoch), days)
+        return faults, 1e3 * position_km, 1e3 * velocity_km_s
+
+
 @dataclass(frozen=True)
 class Tle:
-    lines: tuple[str, str]
+    """One set of elements, whether it came as two lines or as an OMM."""
+
+    description: str
     epoch: int
+    elements: MeanElements
     warnings: tuple[str, ...] = ()
 
-    @property
-    def description(self) -> str:
-        return "\n".join(self.lines)
-
     def states(self, time: Times) -> tuple[Vectors, Vectors]:
-        model = Satrec.twoline2rv(*self.lines)
-        days = model.jdsatepochF + (time - self.epoch) / DAY
-        faults, position_km, velocity_km_s = model.sgp4_array(np.full(len(time), model.jdsatepoch), days)
+        faults, position, velocity = self.elements.propagate(self.epoch, time)
         if faults.any():
             row = np.flatnonzero(faults)[0]
             raise RangeError(
                 f"The TLE of {format_utc(self.epoch)} cannot be carried to {format_utc(time[row])}: "
                 f"{SGP4_ERRORS[faults[row]]}. Add a TLE from nearer that date to the orbit file."
             )
-        return states_in_gcrf("TEME", time, 1e3 * position_km, 1e3 * velocity_km_s)
+        return states_in_gcrf("TEME", time, position, velocity)
 
 
 @dataclass(frozen=True)
@@ -62,7 +82,7 @@ class TleFile:
             f"{self.name}: the nearest TLE, of {format_utc(nearest.epoch)}, is {age:.0f} days from this pass, "
             "so the reference field and LVLH may be off by degrees. Add a TLE from nearer the date."
         )
-        return Tle(nearest.lines, nearest.epoch, (warning,))
+        return replace(nearest, warnings=(warning,))
 
 
 def is_tle(text: str) -> bool:
@@ -71,20 +91,29 @@ def is_tle(text: str) -> bool:
 
 def parse_tles(text: str, name: str) -> TleFile:
     """Any number of sets of one object. Lines that do not begin "1 " or "2 " are names or comments."""
-    stripped = (line.strip() for line in text.split("\n"))
+    stripped = (line.replace("\xa0", " ").strip() for line in text.split("\n"))
     lines = [(number, line) for number, line in enumerate(stripped, 1) if line[:2] in ("1 ", "2 ")]
     for index, (number, line) in enumerate(lines):
         _check_line(line, "12"[index % 2], f"{name}, line {number}")
     if len(lines) % 2 or not lines:
         raise ReadError(f"{name}: the last TLE lacks its line 2. Fetch the file again.")
-    objects = sorted({line[2:7].strip().lstrip("0") for _, line in lines})
+    require_one_object({line[2:7] for _, line in lines}, name)
+    pairs = zip(lines[::2], lines[1::2], strict=True)
+    return TleFile(name, tuple(_from_lines(first, second) for (_, first), (_, second) in pairs))
+
+
+def require_one_object(numbers: set[str], name: str) -> None:
+    objects = sorted({number.strip().lstrip("0") for number in numbers})
     if len(objects) > 1:
         listed = ", ".join(objects[:5])
-        raise ReadError(f"{name}: the TLEs are of several objects ({listed}). Keep only this spacecraft's.")
-    pairs = [(first, second) for (_, first), (_, second) in zip(lines[::2], lines[1::2], strict=True)]
-    models = [Satrec.twoline2rv(*pair) for pair in pairs]
-    labels = [round(model.jdsatepoch - JD_OF_1970) * DAY + round(model.jdsatepochF * DAY) for model in models]
-    return TleFile(name, tuple(map(Tle, pairs, from_labels(np.array(labels)).tolist())))
+        raise ReadError(f"{name}: the elements are of several objects ({listed}). Keep only this spacecraft's.")
+
+
+def _from_lines(first: str, second: str) -> Tle:
+    model = Satrec.twoline2rv(first, second)
+    label = round(model.jdsatepoch - JD_OF_1970) * DAY + round(model.jdsatepochF * DAY)
+    elements = MeanElements(model.no_kozai, model.ecco, model.bstar, model.inclo, model.nodeo, model.argpo, model.mo)
+    return Tle(f"{first}\n{second}", int(from_labels(np.array([label]))[0]), elements)
 
 
 def _check_line(line: str, expected: str, place: str) -> None:

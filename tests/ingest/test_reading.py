@@ -141,7 +141,7 @@ def test_rows_are_sorted_and_every_dropped_one_is_counted_with_its_reason():
     ]
     series, dropped = read("t,x,y,z\n" + "\n".join(lines))
     assert series.values[:, 2].tolist() == [1, 2, 9, 4, 5, 6, 7, 8]
-    once = ("repeat", "conflicting repeat", "all zero", "not a number", "impossible value", "unreadable time")
+    once = ("repeat", "conflicting repeat", "all zero", "not a number", "fill value", "absurd date")
     assert dropped == dict.fromkeys((*once, "empty row", "malformed line"), 1) | {"blank": 2}
 
 
@@ -166,13 +166,13 @@ def test_a_noisy_sensor_that_freezes_is_dropped_but_one_at_rest_is_not():
     moving = np.outer(np.sin(np.arange(60) / 20) + 2, [1, 2, 3])
     noisy = moving + np.random.default_rng(0).normal(0, 0.1, moving.shape)
     noisy[40:], moving[40:] = noisy[40], moving[40]
-    assert read(series_of(noisy))[1] == {"frozen": 19}
+    assert read(series_of(noisy))[1] == {"stuck": 19}
     assert read(series_of(moving))[1] == {}
 
 
 def test_a_spike_in_wheel_momentum_is_dropped_but_a_slew_is_not():
     momentum = np.outer(np.interp(np.arange(60), [40, 43, 46], [0.3, 0.9, 0.3]), [0, 1, 0])
-    momentum[[0, 20, 21], 0] = 1, -999, -999
+    momentum[[0, 20, 21], 0] = 1, -900, -900
     series, dropped = read(series_of(momentum), kind="wheel", unit="N m s")
     assert dropped == {"spike": 3}
     assert np.abs(series.values).max(axis=0).tolist() == [0, 0.9, 0]
@@ -196,7 +196,10 @@ def test_a_temperature_is_kept_beside_its_samples():
             CLEAN.replace("x,y", "MagX,y"),
             'wants column "x"; the file has "t", "MagX", "y", "z". Check sensors.s.columns',
         ),
-        (CLEAN.replace("2024-03-01T", "01/03/2024 "), 'line 2: sensor "s": unreadable time in "01/03/2024 12:00:00"'),
+        (
+            CLEAN.replace("2024-03-01T", "01/03/2024 "),
+            'line 2: sensor "s": day and month cannot be told apart in "01/03/2024 12:00:00"',
+        ),
         ("t,x,y,z,x\n2024-03-01T12:00:00,1,2,3,4", '2 columns are named "x"'),
         ("t;x;y;z\n2024-03-01T12:00:00;1,234;5;6", 'line 2: the comma in "1,234" could mark decimals or thousands'),
         ("t,x,y,z\n2024-03-01T12:00:00,1,5,2,5,3,5", "line 2: this line, like most, has more or fewer fields"),

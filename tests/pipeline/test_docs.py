@@ -11,10 +11,10 @@ DOCS = Path(__file__).parents[2] / "docs"
 pytestmark = pytest.mark.usefixtures("downlink")
 
 
-def blocks(language):
+def blocks(language, pages="*.md"):
     return [
         block
-        for page in sorted(DOCS.glob("*.md"))
+        for page in sorted(DOCS.glob(pages))
         for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
     ]
 
@@ -33,5 +33,5 @@ def test_the_queries_return_rows(sql):
 
 
 def test_the_mission_file_loads():
-    Path("example.toml").write_text(*blocks("toml"))
+    Path("example.toml").write_text("\n".join(blocks("toml", "mission-file.md")))
     assert list(load_mission("example.toml").sensors) == ["mag", "gyro"]

@@ -55,7 +55,7 @@ def test_the_tle_nearest_the_pass_is_used_and_an_old_one_is_warned_of():
         (TLE.replace("  ", " "), "line 1: the fields"),
         (TLE.splitlines()[0], "lacks its line 2"),
         (TLE.splitlines()[1], "line 1 of a TLE should come here"),
-        ("time,x\n1,2", "neither TLEs nor an OEM"),
+        ("time,x\n1,2", "neither TLEs, OMMs nor an OEM"),
     ],
 )
 def test_a_damaged_tle_is_refused_by_line(text, message):

@@ -1,0 +1,179 @@
+"""Text tables, with commas, semicolons, tabs, bars or runs of spaces between their fields."""
+
+import contextlib
+import csv
+import io
+import re
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ingest.formats import table as tables
+from ingest.formats.headers import best_header, refuse_second_header, without_headers
+from ingest.formats.table import HEADER_WITHIN, Request, Table
+from spacecraft import limits
+from spacecraft.errors import ReadError
+from spacecraft.text import head_of, line_blocks, marked_encoding
+
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp850", "cp437", "mac_roman", "cp932", "gbk", "cp949", "big5")
+"""Numbers are the same in all of them. The one in which the header has the wanted names is used."""
+_SPACES = " "
+_DELIMITERS = (",", ";", "\t", "|", _SPACES)
+_DATE_AND_TIME = re.compile(r"(\d[-/.]\d{1,4}) +(\d{1,2}:\d\d)")
+_HEAD_BYTES = 2 * limits.LINE_LENGTH
+
+
+@dataclass(frozen=True)
+class _Header:
+    score: tuple[int, ...]
+    number: int
+    """Of its line; 0 if the mission file gives the names."""
+    delimiter: str
+    names: list[str]
+    encoding: str
+
+
+def _fields(line: str, delimiter: str) -> list[str]:
+    if delimiter == _SPACES:
+        line = line.replace("\t", " ").strip().lstrip("#%").strip()
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _find_header(file: IO[bytes], request: Request) -> _Header:
+    head = head_of(file, _HEAD_BYTES)
+    encodings = [marked_encoding(head) or request.encoding or "utf-8"]
+    if encodings == ["utf-8"] and "\ufffd" in head.decode(errors="replace")[:-1]:
+        encodings = [*_CODE_PAGES] if not request.choices else [*encodings, *_CODE_PAGES]
+    found: list[_Header] = []
+    for encoding in encodings:
+        _, text = next(line_blocks(io.BytesIO(head), request.name, encoding, _HEAD_BYTES + 1), (1, ""))
+        lines = text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]
+        for delimiter in _DELIMITERS:
+            if request.header:
+                rows = (_fields(_joined(line, delimiter), delimiter) for line in lines)
+                fitting = sum(len(row) == len(request.header) for row in rows)
+                found.append(_Header((1, fitting), 0, delimiter, list(request.header), encoding))
+            else:
+                rows = (_fields(line, delimiter) for line in lines)
+                score, index = best_header(list(rows), request)
+                found.append(_Header(score, index + 1, delimiter, _fields(lines[index], delimiter), encoding))
+        if all(name.isascii() for name in request.names):
+            break
+    return max(found, key=lambda header: header.score)
+
+
+def _joined(text: str, delimiter: str) -> str:
+    """Where spaces divide the fields, a date and its time of day are one field."""
+    return _DATE_AND_TIME.sub(r"\1T\2", text) if delimiter == _SPACES else text
+
+
+def read_delimited(file: IO[bytes], request: Request) -> Iterator[Table]:
+    header, earlier = _find_header(file, request), ""
+    limits.check_columns(len(header.names), f"{request.name}, line {header.number}")
+    wanted, place = request.wanted_in(header.names), f"{request.name}, line"
+    yield Table(place, np.zeros(0, np.int64), header.names, dict.fromkeys(wanted, pa.array([], pa.string())))
+    if request.choices and not header.score[0]:
+        return
+    for number, block in line_blocks(file, request.name, header.encoding, tables.CHUNK_BYTES):
+        if (above := header.number + 1 - number) > 0:
+            number, block = number + above, "".join(block.split("\n", above)[above:])
+        delimiter = header.delimiter
+        if delimiter == _SPACES:
+            block, delimiter = _with_tabs(block, header), "\t"
+        cut: list[int] = []
+        if block and not block.endswith("\n"):
+            at_risk = len(header.names) - 1 in wanted and _cut_short(earlier + block, delimiter)
+            if at_risk or not request.is_complete:
+                block = block[: block.rfind("\n") + 1]
+                cut = [number + block.count("\n")]
+        earlier = block[-20_000:]
+        columns, rows, skipped = _parse(block.rstrip("\n"), delimiter, len(header.names), wanted, request.name)
+        for row, line in skipped.items():
+            if (other := _fields(line, delimiter)) != header.names and request.score(other)[0]:
+                refuse_second_header(place, number + row)
+        malformed = [number + row for row, line in skipped.items() if line.strip(' \t,;|"')[:1] not in ("", "#", "%")]
+        yield without_headers(
+            Table(place, rows + number, header.names, columns, None, malformed + cut, has_semicolons=delimiter == ";")
+        )
+
+
+def _with_tabs(block: str, header: _Header) -> str:
+    sample = [line for line in block.split("\n", 50)[:50] if line.strip()]
+    if sum(len(_fields(line, _SPACES)) == len(header.names) + 1 for line in sample) > len(sample) / 2:
+        block = _joined(block, _SPACES)
+    block = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", re.sub(r"[ \t]{2,}", " ", block))
+    if '"' not in block:
+        return block.replace(" ", "\t")
+    return re.sub(r'"[^"\n]*"| ', lambda found: "\t" if found[0] == " " else found[0], block)
+
+
+def _unwrapped(body: str, delimiter: str, width: int) -> str:
+    """Quoted notes that run over several lines, put on one. Empty lines keep the count."""
+
+    def one_line(found: re.Match[str]) -> str:
+        holds_rows = any(line.count(delimiter) >= width - 1 for line in found[1].split("\n")[1:])
+        return found[0] if holds_rows else found[0].replace("\n", " ") + "\n" * found[0].count("\n")
+
+    mark = re.escape(delimiter)
+    return re.sub(rf'(?m)(?:^|{mark})"((?:[^"\n]|"")*+\n(?:[^"]|""){{0,5000}}+)"(?:{mark}.*)?$', one_line, body)
+
+
+def _parse(
+    body: str, delimiter: str, width: int, wanted: Sequence[int], name: str
+) -> tuple[dict[int, pa.Array], np.ndarray, dict[int, str]]:
+    """The wanted columns and the index of each row's line; and the lines with another number of fields."""
+    sample = body[:100_000].split("\n", 9)[:9]
+    width += sum(line.endswith(delimiter) and line.count(delimiter) == width for line in sample) > len(sample) / 2
+    keys, skipped = [str(at) for at in range(width)], {}
+
+    def skip(row: pyarrow.csv.InvalidRow) -> str:
+        skipped[row.number - 2] = row.text
+        return "skip"
+
+    if '"' in body and delimiter != "\t":
+        body = _unwrapped(body.replace(f'{delimiter} "', f'{delimiter}"'), delimiter, width)
+    content = "\n".join(filter(None, (delimiter.join(keys), body))).encode() + b"\n"
+    as_text = pyarrow.csv.ConvertOptions(
+        column_types=dict.fromkeys(keys, pa.string()), include_columns=[keys[at] for at in wanted]
+    )
+    at_once = pyarrow.csv.ReadOptions(use_threads=False, block_size=len(content) + 1)
+    # A stray quotation mark swallows the lines after it; then the marks are taken as plain text.
+    for quote in ('"', False):
+        skipped.clear()
+        layout = pyarrow.csv.ParseOptions(
+            delimiter=delimiter, quote_char=quote, ignore_empty_lines=False, invalid_row_handler=skip
+        )
+        with contextlib.suppress(pa.ArrowException):
+            parsed = pyarrow.csv.read_csv(io.BytesIO(content), at_once, layout, as_text)
+            if parsed.num_rows + len(skipped) == content.count(b"\n") - 1:
+                columns = {at: pc.utf8_trim(parsed[keys[at]].combine_chunks(), " \t\xa0\"'") for at in wanted}
+                rows = np.setdiff1d(np.arange(parsed.num_rows + len(skipped)), list(skipped)).astype(np.int64)
+                return columns, rows, skipped
+    raise ReadError(f"{name}: this is not a valid text table. Export it again.")
+
+
+def _cut_short(text: str, delimiter: str) -> bool:
+    """Whether text with no final line end stops inside its last field.
+
+    It does if that field is shorter than any before it, or shorter than most and far from its neighbours.
+    """
+    *earlier, last = [line.rpartition(delimiter)[2].strip() for line in text.rsplit("\n", 100)[1:]] or [""]
+    lengths = [len(cell.lstrip("+-")) for cell in earlier if cell]
+    if len(lengths) < 3 or len(last.lstrip("+-")) >= statistics.median(lengths):
+        return False
+    if len(last.lstrip("+-")) < min(lengths) and (len(lengths) >= 10 or len(set(lengths)) == 1):
+        return True
+    try:
+        steps = np.abs(np.diff([float(cell.replace(",", ".")) for cell in (*earlier[-20:], last) if cell]))
+    except ValueError:
+        return False
+    return len(steps) >= 10 and bool(steps[-1] > 3 * steps[:-1].max())

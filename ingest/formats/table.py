@@ -1,0 +1,110 @@
+"""What every format is brought to: chunks of named columns."""
+
+import functools
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from spacecraft.arrays import Flags, Integers
+
+FILL = -1e31
+"""What a format puts in a cell that its file marks as fill."""
+CHUNK_ROWS = 50_000
+CHUNK_BYTES = 4 << 20
+HEADER_WITHIN = 1000
+"""The header is looked for in this many first lines, so titles and comments may stand above it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Some rows of a file. A column is trimmed text, or of the type that the file gave it."""
+
+    place: str
+    """With a row's number after it, where that row is, such as "tam.csv, line"."""
+    numbers: Integers
+    header: Sequence[str]
+    columns: dict[int, pa.Array]
+    """The wanted ones, by their position in the header."""
+    part: str | None = None
+    """The sheet or APID."""
+    malformed: Sequence[int] = ()
+    """Lines left out because they do not have the header's fields."""
+    repeated_headers: int = 0
+    is_sparse: bool = False
+    """Whether rows are messages of several kinds, so that a reading's columns may be in other rows or tables."""
+    from_workbook: bool = False
+    has_semicolons: bool = False
+    in_tai: frozenset[int] = frozenset()
+    """Columns whose format fixes the time scale, already as Sunline's times."""
+    memo: dict[Any, Any] = field(default_factory=dict)
+    """What one sensor has worked out and the next can use."""
+
+    def has(self, name: str) -> bool:
+        return bool(positions(self.header, name))
+
+    def column(self, name: str) -> pa.Array:
+        return self.columns[positions(self.header, name)[0]]
+
+    def take(self, rows: Flags) -> "Table":
+        columns = {at: column.filter(rows) for at, column in self.columns.items()}
+        return replace(self, numbers=self.numbers[rows], columns=columns, memo={})
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """One reading of one file, and what is noticed on the way that belongs to no sensor."""
+
+    name: str
+    choices: Sequence[Sequence[str]] = ()
+    """Sets of columns, any one of which is of use. With none, every column is wanted."""
+    encoding: str | None = None
+    header: Sequence[str] | None = None
+    xtce: Path | None = None
+    aem_frame: str | None = None
+    """For a sensor that reads AEMs, the frame that it takes their attitudes to be in."""
+    is_complete: bool = True
+    counts: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    notes: list[str] = field(default_factory=list)
+
+    @functools.cached_property
+    def _folded_choices(self) -> list[set[str]]:
+        return [set(map(folded, choice)) for choice in self.choices]
+
+    @functools.cached_property
+    def names(self) -> set[str]:
+        """Every wanted column, folded."""
+        return set().union(*self._folded_choices)
+
+    def wants(self, column: str) -> bool:
+        return not self.choices or folded(column) in self.names
+
+    def wanted_in(self, header: Sequence[str]) -> list[int]:
+        return [at for at, name in enumerate(header) if self.wants(name)]
+
+    def score(self, header: Iterable[str]) -> tuple[int, int]:
+        """How well a line would serve as the header: the choices that it meets, and the most of any one."""
+        names = set(map(folded, header)) & self.names
+        met = sum(choice <= names for choice in self._folded_choices) if names else 0
+        return met, max((len(choice & names) for choice in self._folded_choices), default=0) if names else 0
+
+
+@functools.lru_cache(maxsize=100_000)
+def folded(name: str) -> str:
+    """A name without its letter case, spaces, underscores and any comment mark before it."""
+    plain = unicodedata.normalize("NFKC", name[:1000]).casefold().replace("_", " ")
+    return "".join(plain.split()).lstrip("#%").strip("\"'")
+
+
+def positions(header: Sequence[str], wanted: str) -> list[int]:
+    """Where a column stands: by its exact name if possible, else folded."""
+    exact = [at for at, name in enumerate(header) if name.strip() == wanted]
+    return exact or [at for at, name in enumerate(header) if folded(name) == folded(wanted)]
+
+
+def text_array(cells: Iterable[str]) -> pa.Array:
+    return pa.array(list(cells), pa.string())
