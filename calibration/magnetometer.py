@@ -1,111 +1,132 @@
-"""Calibrate a magnetometer without an attitude, keeping only the terms that the data support."""
+"""Calibrate a magnetometer without an attitude: from one pass, from many, or from a pass and its neighbours."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from calibration.modes import leading_modes
-from calibration.refinement import STATIC, Fit, Samples, refine
-from calibration.twostep import COLUMNS, ROWS, symmetric, twostep
-from spacecraft.arrays import SECOND, Flags, Floats, Times
-from spacecraft.calibrations import MagnetometerCalibration, drift_basis
-from spacecraft.field import field_gcrf
+from calibration.arcs import FEWEST_SAMPLES, Arc
+from calibration.observability import undetermined
+from calibration.refinement import SHARE_OF_BIAS, Fit, unfitted
+from calibration.selection import FIELD_MODEL_ERROR, Problem, best_fit, gain, places
+from spacecraft.arrays import Floats
+from spacecraft.calibration_terms import effects_of
+from spacecraft.calibrations import STATIC, MagnetometerCalibration, symmetric
 from spacecraft.orbit import Orbit
 from spacecraft.robust import robust_sigma
+from spacecraft.site import Site
 from spacecraft.telemetry import Series
 
-FEWEST_SAMPLES = 30
 MOST_SAMPLES = 20_000
-BLOCK_SECONDS = 20
-DRIFT_KNOT_SECONDS = (3000, 1500, 750)
-"""The spacings tried for the drift: from half a low orbit to an eighth."""
-FIELD_MODEL_ERROR = 0.002
-"""About how far the real field's strength strays from IGRF. A smaller gain is no sign of a sensor fault."""
+MOST_BORROWED_SAMPLES = 6000
+WEAK_SIGMA = 0.004
+"""A pass is weak when the constants leave more than this share of the field uncertain: about a quarter degree."""
+LEAST_WANDER = 0.002
+"""The share of the field by which a bias is taken to change between passes, where the data show no more."""
 
 
 def calibrate_magnetometer(series: Series, orbit: Orbit) -> MagnetometerCalibration:
     """Fit the readings' strength to IGRF's along the orbit.
 
-    Richer models are tried in turn: bias, scale and skew; then a drift. One is taken only if it predicts
-    withheld samples clearly better, so a good magnetometer is left exactly as it is.
+    The series' housekeeping gives the temperature and the coupled columns. A term is kept only if it
+    predicts withheld samples clearly better, so a good magnetometer is left exactly as it is.
     """
-    start, stop = int(series.time[0]), int(series.time[-1])
-    if len(series) > MOST_SAMPLES:
-        # A fixed stride could keep step with the spin.
-        series = series.take(np.sort(np.random.default_rng(0).choice(len(series), MOST_SAMPLES, replace=False)))
-    strength = np.linalg.norm(field_gcrf(series.time, orbit.states(series.time)[0]), axis=1)
-    size = float(np.sqrt(np.mean(strength**2)))
-    samples = Samples(series.values / size, strength / size, _blocks(series.time))
+    return calibrate_arcs([Arc.along(series, orbit)])
 
-    steady = np.zeros((len(series), 0))
-    best = static = raw = refine(samples, steady, np.zeros(STATIC), 0)
-    if len(series) >= FEWEST_SAMPLES:
-        static = _best_of([refine(samples, steady, guess, STATIC) for guess in _first_guesses(samples)])
-        best = static if _gain(static, raw, samples) > FIELD_MODEL_ERROR else raw
-        for terms in sorted({3 + round((stop - start) / SECOND / spacing) for spacing in DRIFT_KNOT_SECONDS}):
-            if terms > 3 and len(series) >= 10 * (STATIC + 4 * terms):
-                basis = drift_basis(series.time, start, stop, terms)
-                drifting = refine(samples, basis, static.parameters, STATIC + 4 * terms)
-                best = drifting if _gain(drifting, best, samples) > FIELD_MODEL_ERROR else best
 
-    parameters, uncertainty = best.parameters, best.covariance
-    if best is raw:
+def calibrate_arcs(arcs: Sequence[Arc]) -> MagnetometerCalibration:
+    """What several passes have in common. Each may differ from it by an offset and a drift, which are not kept."""
+    usable = [arc.usable(max(MOST_SAMPLES // len(arcs), FEWEST_SAMPLES)) for arc in sorted(arcs, key=_start)]
+    return _calibration(Problem(usable, 0 if len(arcs) == 1 else None))
+
+
+def borrow(arc: Arc, neighbours: Sequence[Arc], alone: MagnetometerCalibration) -> MagnetometerCalibration | None:
+    """A pass's calibration when it is fitted together with its neighbours. None if it is better off `alone`."""
+    own = arc.usable(MOST_BORROWED_SAMPLES)
+    arcs = sorted([own, *(other.usable(MOST_BORROWED_SAMPLES // len(neighbours)) for other in neighbours)], key=_start)
+    together = _calibration(Problem(arcs, arcs.index(own)))
+    if not together.terms and not alone.terms:
+        return None
+    # With few samples the figure alone is itself uncertain, by about 1 / √(2 n) of it.
+    allowed = np.hypot((alone.rms_after or 0) * (1 + 2 / np.sqrt(len(own))), FIELD_MODEL_ERROR * own.strength.mean())
+    return together if (together.rms_after or 0) <= allowed else None
+
+
+def _start(arc: Arc) -> int:
+    return arc.span[0]
+
+
+def _calibration(problem: Problem) -> MagnetometerCalibration:
+    fit, raw, size = best_fit(problem), unfitted(problem.samples), problem.size
+    own = problem.arcs if problem.own is None else [problem.arcs[problem.own]]
+    span = own[0].span[0], own[-1].span[1]
+    found = _constants(problem, fit, span)
+    fields = [found.corrected(arc.series, arc.conditions) for arc in problem.arcs]
+    fields = [values[~fit.spikes[problem.arc_of == index]] for index, values in enumerate(fields)]
+    notes = undetermined(fit, fields)
+    if len(problem.arc_of) < FEWEST_SAMPLES:
+        notes = [f"Nothing can be determined from fewer than {FEWEST_SAMPLES} samples."]
+
+    explained = gain(fit.misfit, raw.misfit, problem.samples.block)
+    if explained <= FIELD_MODEL_ERROR:
         # An error too small to tell from the field model's is not corrected, but is not forgotten.
-        seen = _gain(static, raw, samples) > 0
-        uncertainty = static.covariance + np.outer(*[static.parameters] * 2) if seen else np.zeros((STATIC, STATIC))
-    drift = parameters[STATIC:].reshape(-1, 4) * [size, size, size, 1.0]
-    matrices, offsets = leading_modes(
-        samples, drift_basis(series.time, start, stop, len(drift)), parameters, uncertainty
+        errors = np.append(found.bias, fit.parameters[3:STATIC])
+        covariance = found.covariance[:STATIC, :STATIC] + np.outer(errors, errors)
+        found = MagnetometerCalibration(covariance=covariance, wander=found.wander, is_nominal=explained == 0)
+    elif isinstance(own[0].orbit, Site):
+        notes.append("The scale is matched to IGRF's strength at the site, which a building can change.")
+
+    rows = np.isin(problem.arc_of, [problem.arcs.index(arc) for arc in own])
+    after = (fit.misfit * fit.stretch if found.terms else raw.misfit)[rows]
+    # Judged among themselves, so that a pass which its neighbours do not describe is not taken for spikes.
+    kept = ~fit.spikes[rows] if fit.spikes[rows].mean() < 0.3 else np.abs(after) <= 6 * robust_sigma(after)
+    return replace(
+        found,
+        span=span,
+        samples=int(kept.sum()),
+        rms_before=size * _rms(raw.misfit[rows][kept]),
+        rms_after=size * _rms(after[kept]),
+        notes=tuple(notes),
+        is_weak=bool(np.linalg.eigvalsh(fit.covariance[:STATIC, :STATIC])[-1] > WEAK_SIGMA**2),
+        orbit=own[0].orbit,
     )
-    units = np.array([size] * 3 + [1.0] * 6)
+
+
+def _constants(problem: Problem, fit: Fit, span: tuple[int, int]) -> MagnetometerCalibration:
+    """In nT and the columns' own units, without the terms that describe other passes."""
+    terms, size = fit.model.terms, problem.size
+    is_bias = effects_of(terms)[:, :3].any(axis=1)
+    units = np.concatenate([[size] * 3, np.ones(6), np.where(is_bias, size, 1.0) / problem.spreads(terms)])
+    kept = {
+        term: where
+        for term, where in places(terms).items()
+        if term.kind != "offset" and (term.kind != "drift" or (term.start, term.stop) == span)
+    }
+    rows, values = np.concatenate([np.arange(STATIC), *kept.values()]), fit.parameters * units
     return MagnetometerCalibration(
-        start=start,
-        stop=stop,
-        terms=() if best is raw else ("bias", "scale", "skew", "drift")[: 4 if len(drift) else 3],
-        matrix=np.eye(3) + symmetric(parameters[3:STATIC]),
-        bias=size * parameters[:3],
-        drift=drift,
-        covariance=uncertainty[:STATIC, :STATIC] * np.outer(units, units),
-        mode_matrices=matrices,
-        mode_offsets=size * offsets,
-        rms_before=size * _rms(raw.misfit, best.spikes),
-        rms_after=size * _rms(best.misfit, best.spikes),
+        matrix=np.eye(3) + symmetric(values[3:STATIC]),
+        bias=values[:3],
+        varying=tuple(kept),
+        coefficients=values[rows[STATIC:]],
+        covariance=(fit.covariance * np.outer(units, units))[np.ix_(rows, rows)],
+        wander=size * _wander(problem, fit),
     )
 
 
-def _blocks(time: Times) -> Times:
-    seconds = (time - time[0]) / SECOND
-    length = min(BLOCK_SECONDS, max(seconds[-1], 1e-9) / FEWEST_SAMPLES)
-    return np.unique(seconds // length, return_inverse=True)[1]
+def _wander(problem: Problem, fit: Fit) -> float:
+    """At another time the offset is not known, and nor is the drift."""
+    offset, drift, in_drift = LEAST_WANDER, 0.0, np.zeros(len(fit.parameters))
+    for term, where in places(fit.model.terms).items():
+        if term.kind == "offset":
+            offset = max(offset, fit.prior[where[0]])
+        elif term.kind == "drift":
+            in_drift[where] = fit.parameters[where]
+    if in_drift.any():
+        drifts = (fit.model.factors * in_drift[STATIC:]) @ effects_of(fit.model.terms)[:, :3]
+        drift = max(_rms(drifts), SHARE_OF_BIAS["drift bias"] * float(np.linalg.norm(fit.parameters[:3])))
+    # Between two passes there are two offsets.
+    return float(np.hypot(offset * (1 if problem.own is None else np.sqrt(2)), drift))
 
 
-def _first_guesses(samples: Samples) -> list[Floats]:
-    """No error at all, and TWOSTEP's answer after it has been cleared of spikes."""
-    from_middle = np.linalg.norm(samples.readings - np.median(samples.readings, axis=0), axis=1)
-    kept = from_middle <= 3 * np.quantile(from_middle, 0.75)
-    guesses = [np.zeros(STATIC)]
-    for _ in range(4):
-        if (found := twostep(samples.readings[kept], samples.strength[kept])) is None:
-            break
-        matrix, bias = found
-        guesses[1:] = [np.append(bias, (matrix - np.eye(3))[ROWS, COLUMNS])]
-        misfit = np.linalg.norm((samples.readings - bias) @ matrix, axis=1) - samples.strength
-        kept = np.abs(misfit) <= 3 * robust_sigma(misfit)
-    return guesses
-
-
-def _best_of(fits: list[Fit]) -> Fit:
-    """The first, unless another is well ahead: mirror images of the ellipsoid can fit almost alike."""
-    spreads = [robust_sigma(fit.misfit) for fit in fits]
-    return next(fit for fit, spread in zip(fits, spreads, strict=True) if not spread > 1.05 * np.nanmin(spreads))
-
-
-def _gain(rich: Fit, plain: Fit, samples: Samples) -> float:
-    """The RMS of the withheld misfit that the richer fit explains, or zero if that could be chance."""
-    ceiling = (6 * robust_sigma(plain.misfit)) ** 2
-    gain = np.minimum(plain.misfit**2, ceiling) - np.minimum(rich.misfit**2, ceiling)
-    by_block = np.bincount(samples.block, gain)
-    significant = by_block.mean() > 3 * by_block.std() / np.sqrt(len(by_block))
-    return float(np.sqrt(gain.mean())) if significant else 0.0
-
-
-def _rms(misfit: Floats, spikes: Flags) -> float:
-    return float(np.sqrt(np.mean(misfit[~spikes] ** 2)))
+def _rms(misfit: Floats) -> float:
+    return float(np.sqrt(np.mean(misfit**2)))

@@ -8,19 +8,11 @@ the difference |reading|² − |field|² is linear in c = (I + D) b and E = 2 D 
 import numpy as np
 
 from spacecraft.arrays import Floats, Vectors
-
-ROWS, COLUMNS = np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2])
-"""The six elements of a symmetric matrix: xx, yy, zz, xy, xz, yz."""
+from spacecraft.calibrations import COLUMNS, ROWS, symmetric
 
 _TWICE_OFF_DIAGONAL = np.where(ROWS == COLUMNS, 1.0, 2.0)
 _PRIOR_SIGMA = np.array([10.0] * 3 + [0.1] * 6)
 """Of c, in field strengths, and of E. It holds only the directions that the data leave free."""
-
-
-def symmetric(elements: Floats) -> Floats:
-    matrix = np.zeros((3, 3))
-    matrix[ROWS, COLUMNS] = matrix[COLUMNS, ROWS] = elements
-    return matrix
 
 
 def twostep(readings: Vectors, strength: Floats) -> tuple[Floats, Floats] | None:

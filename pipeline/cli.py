@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pipeline import output
-from pipeline.commands import results, solve
+from pipeline.commands import calibrate, results, solve
 
 app = typer.Typer(
     help="Turn a spacecraft's telemetry into a definitive attitude history.",
@@ -23,6 +23,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     solve.run: "run downlink/ --mission mission.toml --workspace workspace",
     results.query: 'query "SELECT time_utc, qx, qy, qz, qw FROM attitude LIMIT 5" --format csv',
     results.report: "report spinner-20240301T120000 --output pass.html",
+    calibrate.calibrate: "calibrate --start 2024-03-01 --stop 2024-03-07",
     solve.demo: "demo --workspace demo-workspace",
 }
 for _command, _example in _EXAMPLES.items():

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ingest.passes import Span
+from pipeline.calibrating import check_pins
 from pipeline.intake import ingest_file
 from pipeline.job import FileOutcome, Job, PassOutcome, Summary, log, prepare
 from pipeline.planning import Window, plan_passes
@@ -20,6 +21,7 @@ class Steps(NamedTuple):
 
 
 def run_steps(job: Job, steps: Steps) -> Summary:
+    check_pins(*job.open())
     files = []
     for path in job.files:
         files.append(file := steps.ingest(job, path))
@@ -27,15 +29,18 @@ def run_steps(job: Job, steps: Steps) -> Summary:
             log.error(file.detail)
         else:
             log.info("%s: %s%s", file.name, file.status, file.detail and f"; {file.detail}")
-    passes = []
+    passes = {}
     for window in steps.plan(job, [span for file in files for span in file.spans]):
-        log.info("Pass from %s to %s", format_utc(window.start), format_utc(window.stop))
+        if window.is_touched:
+            log.info("Pass from %s to %s", format_utc(window.start), format_utc(window.stop))
         if (solved := steps.solve(job, window)) is None:
             continue
-        passes.append(solved)
+        if not window.is_touched:
+            log.info("%s: solved again, since the passes that it borrows from have changed", solved.pass_id)
+        passes[window.start] = solved
         for message in solved.messages:
             log.log(logging.ERROR if solved.status == "failed" else logging.WARNING, "%s: %s", solved.pass_id, message)
-    return Summary(files, passes[::-1])
+    return Summary(files, [passes[start] for start in sorted(passes)])
 
 
 def process(

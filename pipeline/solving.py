@@ -1,35 +1,40 @@
 """The last step: calibrate one pass, estimate its attitude, store the run and write its report."""
 
-import hashlib
 import importlib.metadata
+import json
+from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
-from calibration import calibrate_magnetometer
+from calibration.allan import gyro_noise
+from calibration.joint import is_determined
 from estimators import estimate
+from pipeline.calibrating import Calibrated, calibrate_pass, samples_digest
 from pipeline.intake import digest_of
 from pipeline.job import Job, PassOutcome
+from pipeline.lending import lenders
 from pipeline.merging import merged
 from pipeline.orbits import orbit_of_pass
 from pipeline.planning import Window
 from pipeline.report import keep_report
+from pipeline.vetting import Vetted, vet
 from pipeline.wording import explain
 from spacecraft import Event, Mission, Orbit, ReadError, Telemetry, WorkspaceError
-from spacecraft.field import field_gcrf
+from spacecraft.mission import Settings
 from spacecraft.rotations import roll_pitch_yaw
 from spacecraft.site import local_frame
 from storage import deliveries
+from storage.calibrations import used_weak_calibration
 from storage.passes import name_pass
 from storage.publishing import Products, Provenance, publish, publish_failure, reuse_run
-from storage.runs import load_run
+from storage.runs import StoredRun, current_run, load_run
 from storage.workspace import Workspace
 
 
 def solve_pass(job: Job, window: Window) -> PassOutcome | None:
     """Make the pass's current run the one for these inputs. A pass that cannot be solved is recorded as such.
 
-    Returns None if the window holds no sample of a sensor that the mission still has.
+    Returns None if the window holds no sample of a sensor that the mission still has; or if only its
+    neighbours have new data, and that changes nothing.
     """
     mission, workspace = job.open()
     files = deliveries.load_files(workspace, window.file_ids)
@@ -39,7 +44,12 @@ def solve_pass(job: Job, window: Window) -> PassOutcome | None:
     start = min(int(series.time[0]) for series in telemetry.values())
     stop = max(int(series.time[-1]) for series in telemetry.values())
     pass_id = name_pass(workspace, mission.spacecraft.name, start, stop, window.after)
-    version = importlib.metadata.version("sunline")
+    current = None if window.is_touched else current_run(workspace, pass_id)
+    if current:
+        if not _may_borrow_anew(current, mission):
+            return None
+        mission = mission.model_copy(update={"estimator": Settings.model_validate_json(current.run["settings"])})
+    version, vetted = importlib.metadata.version("sunline"), None
     fingerprint = _fingerprint(mission, telemetry, None)
     provenance = Provenance(pass_id, start, stop, fingerprint, mission, files, repeats, None, None, version)
     try:
@@ -51,46 +61,83 @@ def solve_pass(job: Job, window: Window) -> PassOutcome | None:
             fingerprint = _fingerprint(mission, telemetry, orbit)
             provenance = replace(provenance, fingerprint=fingerprint, orbit=orbit.description, orbit_path=orbit_path)
             warnings += orbit.warnings
+        is_settled = not window.neighbours or not used_weak_calibration(workspace, provenance.run_id)
+        if window.is_touched and is_settled and reuse_run(workspace, provenance):
+            return _outcome(workspace, provenance.run_id, is_new=False)
+
+        vetted = vet(mission, telemetry, orbit)
+        neighbours = lenders(workspace, mission, () if vetted.is_doubtful else window.neighbours)
+        calibrated = calibrate_pass(workspace, mission, vetted.telemetry, orbit, neighbours)
+        borrowed = _borrowed(calibrated)
+        if not window.is_touched and borrowed == _borrowed_by(current):
+            return None
+        fingerprint = digest_of(fingerprint, borrowed) if borrowed else fingerprint
+        provenance = replace(provenance, fingerprint=fingerprint, dropped=vetted.counts(repeats))
         if reuse_run(workspace, provenance):
             return _outcome(workspace, provenance.run_id, is_new=False)
-        products = _solve(mission, telemetry, orbit, tuple(Event("warning", start, stop, text) for text in warnings))
+        products = _solve(mission, vetted, calibrated, orbit, warnings, (start, stop))
     except WorkspaceError:
         raise
     except Exception as error:  # Whatever one pass does to an estimator, the others go on.
-        reason = explain(error, pass_id)
+        if not window.is_touched and not current:
+            return None  # It had failed before, and its neighbours are no help.
+        reason = vetted.explain(explain(error, pass_id)) if vetted else explain(error, pass_id)
         publish_failure(workspace, provenance, reason)
         return PassOutcome(pass_id, provenance.run_id, "failed", mission.estimator.name, True, [reason])
     publish(workspace, provenance, products)
     return _outcome(workspace, provenance.run_id, is_new=True)
 
 
+def _may_borrow_anew(current: StoredRun, mission: Mission) -> bool:
+    """A run that was made under another description of the spacecraft is left as it is."""
+    then, now = json.loads(current.run["mission"]), json.loads(mission.model_dump_json(exclude_none=True))
+    is_alike = all(then.get(table) == now.get(table) for table in ("spacecraft", "sensors", "site", "passes"))
+    return is_alike and any(row["is_weak"] and not row["is_pinned"] for row in current.calibrations)
+
+
+def _borrowed(calibrated: Mapping[str, Calibrated]) -> list[str]:
+    uses = (own.use for own in calibrated.values() if not own.use.is_pinned)
+    return sorted(use.stored.calibration_id for use in uses if use.stored.source == "borrowed")
+
+
+def _borrowed_by(run: StoredRun | None) -> list[str]:
+    rows = (row for row in (run.calibrations if run else ()) if not row["is_pinned"])
+    return sorted(row["calibration_id"] for row in rows if row["source"] == "borrowed")
+
+
 def _fingerprint(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> str:
     """Of what decides the result, and not of where it came from: file names and repeats change nothing."""
-    samples = hashlib.sha256()
-    for series in telemetry.values():
-        for array in (series.time, series.values, *series.housekeeping.values()):
-            samples.update(array.tobytes())
     sensors = {name: mission.sensors[name].model_dump(exclude={"files"}, exclude_defaults=True) for name in telemetry}
     described = mission.model_dump(include={"spacecraft", "estimator"}, exclude_defaults=True)
-    return digest_of(described, sensors, samples.hexdigest(), orbit and orbit.description)
+    return digest_of(described, sensors, samples_digest(telemetry.values()), orbit and orbit.description)
 
 
-def _solve(mission: Mission, telemetry: Telemetry, orbit: Orbit | None, warnings: tuple[Event, ...]) -> Products:
-    calibrated, calibrations, strengths = dict(telemetry), {}, {}
-    for name, series in telemetry.items():
-        if mission.sensors[name].kind == "magnetometer" and orbit is not None:
-            calibrations[name] = calibrate_magnetometer(series, orbit)
-            calibrated[name] = calibrations[name].apply(series)
-            fields = (series.values, calibrated[name].values, field_gcrf(series.time, orbit.states(series.time)[0]))
-            strengths[name] = series.time, np.linalg.norm(fields, axis=2).T
-    found = estimate(mission, calibrated, orbit)
-    history = found.history
-    attitude_sensors = [name for name in found.residuals if mission.sensors[name].kind != "gyro"]
-    if all(name in calibrations and "drift" in calibrations[name].terms for name in attitude_sensors):
-        text = "The attitude rests on a drifting magnetometer alone, so its error may be several times its sigma."
-        warnings += (Event("warning", int(history.time[0]), int(history.time[-1]), text),)
-    angles = roll_pitch_yaw(history.quaternion, local_frame(orbit, history.time)) if orbit else None
-    return Products(replace(found, events=found.events + warnings), angles, calibrations, strengths)
+def _solve(
+    mission: Mission,
+    vetted: Vetted,
+    calibrated: Mapping[str, Calibrated],
+    orbit: Orbit | None,
+    warnings: list[str],
+    span: tuple[int, int],
+) -> Products:
+    telemetry = {**vetted.telemetry, **{name: own.series for name, own in calibrated.items()}}
+    found = vetted.judge(estimate(mission, telemetry, orbit), telemetry)
+    history, kinds = found.history, {name: mission.sensors[name].kind for name in found.residuals}
+    warnings = warnings + [text for own in calibrated.values() for text in own.warnings]
+    drifting = {name for name, own in calibrated.items() if "drift" in own.use.stored.calibration.terms}
+    if drifting and all(name in drifting or kind == "gyro" for name, kind in kinds.items()):
+        warnings.append(
+            "The attitude rests on a drifting magnetometer alone, so its error may be several times its sigma."
+        )
+    gyros = [name for name in telemetry if mission.sensors[name].kind == "gyro"]
+    return Products(
+        estimate=replace(found, events=found.events + tuple(Event("warning", *span, text) for text in warnings)),
+        roll_pitch_yaw=roll_pitch_yaw(history.quaternion, local_frame(orbit, history.time)) if orbit else None,
+        calibrations={name: own.use for name, own in calibrated.items()},
+        strengths={name: own.strengths for name, own in calibrated.items()},
+        determined=[is_determined(parameter) for parameter in found.parameters],
+        gyro_noise={name: gyro_noise(mission, name, telemetry[name], found) for name in gyros},
+    )
 
 
 def _outcome(workspace: Workspace, run_id: str, *, is_new: bool) -> PassOutcome:

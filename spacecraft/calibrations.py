@@ -1,51 +1,150 @@
 """What calibration hands to the estimators, to storage and to the report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.interpolate import BSpline
+from scipy.linalg import block_diag
 
-from spacecraft.arrays import SECOND, Floats, Times
+from spacecraft.arrays import Floats, Integers, Vectors
+from spacecraft.calibration_terms import Conditions, Term, conditions_of, effects_of, factors_of
+from spacecraft.errors import UsageError
+from spacecraft.orbit import Orbit
+from spacecraft.rotations import directions
 from spacecraft.telemetry import ErrorModes, Series
+
+STATIC = 9
+"""The parameters of the bias and the matrix, which come before the terms' coefficients."""
+ROWS, COLUMNS = np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2])
+"""The six elements of a symmetric matrix: xx, yy, zz, xy, xz, yz."""
+
+MOST_MODES = 6
+SMALLEST_TURN = 3e-5
+"""Radians RMS: a mode that turns the field by less is dropped."""
+_ENOUGH_SAMPLES = 1000
+
+
+def symmetric(elements: Floats) -> Floats:
+    matrices = np.zeros((*elements.shape[:-1], 3, 3))
+    matrices[..., ROWS, COLUMNS] = matrices[..., COLUMNS, ROWS] = elements
+    return matrices
 
 
 @dataclass(frozen=True, eq=False)
 class MagnetometerCalibration:
-    """field = gain(t) · matrix · (reading − bias − drift(t)), in sensor axes and nT."""
+    """field = matrix · (1 + Δscale) · (reading − bias − Δbias), in sensor axes and nT.
 
-    start: int
-    stop: int
-    """The span of the fitted samples, as `Times`."""
-    terms: tuple[str, ...]
-    """What the data supported, of "bias", "scale", "skew" and "drift". Empty leaves readings alone."""
-    matrix: Floats
-    """(3, 3), symmetric: a rotation cannot be seen without an attitude."""
-    bias: Floats
-    drift: Floats
-    """(K, 4) coefficients of `drift_basis`: the bias's drift in x, y, z, then gain − 1. K is 0 for none."""
-    covariance: Floats
-    """(9, 9) of bias x, y, z and matrix xx, yy, zz, xy, xz, yz."""
-    mode_matrices: Floats
-    mode_offsets: Floats
-    """(M, 3, 3) and (M, 1 + K, 3): the `ErrorModes` that turn the field most, each offset as a constant
-    and then coefficients of `drift_basis`. The estimators carry them as states."""
-    rms_before: float
-    rms_after: float
-    """RMS of |field| − |IGRF| in nT, spikes left out. The second is on samples withheld from the fit."""
+    The changes of scale and bias, one for each axis, are the sum of the `varying` terms. The defaults
+    leave readings as they are.
+    """
 
-    def apply(self, series: Series) -> Series:
-        """The calibrated samples, with what is still uncertain about them."""
-        basis = drift_basis(series.time, self.start, self.stop, len(self.drift))
-        drift = basis @ self.drift
-        values = (series.values - self.bias - drift[:, :3]) @ self.matrix.T * (1.0 + drift[:, 3:])
-        offsets = self.mode_offsets[:, 0] + np.einsum("nk,mki->nmi", basis, self.mode_offsets[:, 1:])
-        return Series(series.time, values, series.housekeeping, ErrorModes(self.mode_matrices, offsets))
+    matrix: Floats = field(default_factory=lambda: np.eye(3))
+    """A fitted one is symmetric: a rotation cannot be seen without an attitude."""
+    bias: Floats = field(default_factory=lambda: np.zeros(3))
+    varying: tuple[Term, ...] = ()
+    coefficients: Floats = field(default_factory=lambda: np.zeros(0))
+    """Each term's `effects` in turn."""
+    covariance: Floats = field(default_factory=lambda: np.zeros((STATIC, STATIC)))
+    """Of bias x, y, z, matrix xx, yy, zz, xy, xz, yz, and the coefficients."""
+    wander: float = 0.0
+    """The 1σ on each axis, in nT, by which the bias may differ outside the `span`."""
+    span: tuple[int, int] | None = None
+    """Of the samples that it was fitted for."""
+    samples: int = 0
+    rms_before: float | None = None
+    rms_after: float | None = None
+    """Of |field| − |IGRF| over those samples in nT, spikes left out. The second is on samples withheld from the fit."""
+    notes: tuple[str, ...] = ()
+    """What the fit could not determine, in sentences."""
+    is_weak: bool = False
+    """Whether more data would be worth having."""
+    is_nominal: bool = False
+    """Whether nothing hints at an error, so that the estimators may take the readings as exact."""
+    orbit: Orbit | None = None
+    """The one that it was fitted along, which is not stored with it."""
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The names of what it corrects."""
+        corrects = self.bias.any() or (self.matrix != np.eye(3)).any()
+        return tuple(dict.fromkeys(["bias", "scale", "skew"] * bool(corrects) + [term.name for term in self.varying]))
+
+    def parameters(self) -> list[tuple[str, float, float]]:
+        """The name, value and standard error of each parameter but the drift's."""
+        names = [f"bias_{axis}_nt" for axis in "xyz"] + [f"scale_{axis}" for axis in "xyz"]
+        names += ["skew_xy", "skew_xz", "skew_yz"]
+        for term in self.varying:
+            for effect in term.effects:
+                name = f"{term.condition}.{effect}{'_nt' if 'bias' in effect else ''}"
+                names.append("" if term.kind == "drift" else name)
+        values = np.concatenate([self.bias, (self.matrix + self.matrix.T)[ROWS, COLUMNS] / 2, self.coefficients])
+        rows = zip(names, values.tolist(), np.sqrt(np.diag(self.covariance)).tolist(), strict=True)
+        return [row for row in rows if row[0]]
+
+    def corrected(self, series: Series, conditions: Conditions) -> Vectors:
+        change = (factors_of(self.varying, series.time, conditions) * self.coefficients) @ effects_of(self.varying)
+        return (series.values - self.bias - change[:, :3]) * (1.0 + change[:, 3:]) @ self.matrix.T
+
+    def apply(self, series: Series, orbit: Orbit | None = None) -> Series:
+        """The calibrated samples, with what is still uncertain about them. Another pass needs its own orbit."""
+        steps = any(term.kind == "eclipse" for term in self.varying)
+        if steps and not (orbit := orbit or self.orbit):
+            raise UsageError("This calibration steps at eclipse. Give apply the orbit.")
+        conditions = conditions_of(series, orbit if steps else None)
+        values = self.corrected(series, conditions)
+        modes = None if self.is_nominal or not len(series) else self._leading_modes(series, conditions, values)
+        return Series(series.time, values, series.housekeeping, modes)
+
+    def _leading_modes(self, series: Series, conditions: Conditions, values: Vectors) -> ErrorModes:
+        """The few combinations of parameters whose uncertainty turns the field most.
+
+        The strength says least about the errors that matter most for attitude: those across the field.
+        An estimator that carries these few as states corrects them, and its sigma includes what remains.
+        """
+        start, stop = self.span or (0, -1)
+        outside = np.tile(((series.time < start) | (series.time > stop))[:, None], 3)
+        factors = np.hstack([np.ones((len(series), 3)), factors_of(self.varying, series.time, conditions), outside])
+        effects = np.vstack([np.eye(3, 6), effects_of(self.varying), np.eye(3, 6)])
+        # A spike would otherwise be thought uncertain enough to pass the estimator's gate.
+        lengths = np.linalg.norm(values, axis=1, keepdims=True) + 1e-9
+        usual = np.clip(lengths, 0.5 * np.quantile(lengths, 0.2), 1.5 * np.quantile(lengths, 0.8))
+        inverse, fields = np.linalg.inv(self.matrix), directions(values) * usual
+
+        def modes(changes: Floats, rows: Integers | slice) -> ErrorModes:
+            linear = np.delete(changes, np.s_[3:STATIC], axis=1)
+            change = np.moveaxis(factors[rows] @ (linear[:, :, None] * effects), 0, 1)
+            offsets = (change[..., 3:] * (fields[rows] @ inverse.T)[:, None] - change[..., :3]) @ self.matrix.T
+            return ErrorModes(symmetric(changes[:, 3:STATIC]) @ inverse, offsets)
+
+        covariance = block_diag(self.covariance, self.wander**2 * np.eye(3))
+        sigma = np.sqrt(np.diag(covariance)) + 1e-30
+        variances, axes = np.linalg.eigh(covariance / np.outer(sigma, sigma))
+        changes = (axes * np.sqrt(np.maximum(variances, 0.0))).T * sigma
+
+        rows = np.random.default_rng(0).permutation(len(series))[:_ENOUGH_SAMPLES]
+        every = modes(changes, rows)
+        errors = fields[rows] @ np.swapaxes(every.matrices, 1, 2) + np.moveaxis(every.offsets, 1, 0)
+        turns = np.cross(fields[rows], errors) / usual[rows] ** 2 / np.sqrt(len(rows))
+        mixtures, sizes, _ = np.linalg.svd(turns.reshape(len(changes), -1), full_matrices=False)
+        return modes(mixtures[:, sizes > SMALLEST_TURN][:, :MOST_MODES].T @ changes, slice(None))
 
 
-def drift_basis(time: Times, start: int, stop: int, terms: int) -> Floats:
-    """(N, terms) cubic B-splines on even knots from start to stop, held at their end values outside."""
-    if terms == 0:
-        return np.zeros((len(time), 0))
-    fraction = np.clip((time - start) / max(stop - start, SECOND), 0.0, 1.0)
-    knots = np.concatenate([np.zeros(3), np.linspace(0.0, 1.0, terms - 2), np.ones(3)])
-    return BSpline.design_matrix(fraction, knots, 3).toarray()
+@dataclass(frozen=True, eq=False)
+class AllanDeviation:
+    """One axis of a gyro. What the data do not show is None."""
+
+    axis: str
+    basis: str
+    """"rest" for readings at rest, "residuals" for readings less the estimated rate, or "readings" in motion."""
+    tau: Floats
+    """Averaging times, s."""
+    deviation: Floats
+    """rad/s."""
+    angle_random_walk: float
+    """rad/√s."""
+    bias_stability: float
+    """The lowest point of the curve, rad/s."""
+    bias_stability_tau: float
+    is_upper_bound: bool
+    """Whether the gyro may be steadier than `bias_stability`: the curve was still falling, or motion raised it."""
+    rate_random_walk: float | None
+    """rad/s^1.5, as the mission file's `bias_walk`."""

@@ -19,10 +19,12 @@ def _overlapping(spacecraft: str, start: int, stop: int) -> sa.ColumnElement[boo
     return _live(spacecraft) & (all_passes.c.start_tai_ns <= stop) & (all_passes.c.stop_tai_ns >= start)
 
 
-def pass_spans(workspace: Workspace, spacecraft: str) -> list[tuple[int, int]]:
+def pass_spans(workspace: Workspace, spacecraft: str) -> dict[str, tuple[int, int]]:
+    """By `pass_id`, in order of time."""
+    spans = sa.select(all_passes.c.pass_id, all_passes.c.start_tai_ns, all_passes.c.stop_tai_ns)
     with transaction(workspace) as connection:
-        spans = sa.select(all_passes.c.start_tai_ns, all_passes.c.stop_tai_ns).where(_live(spacecraft))
-        return [(start, stop) for start, stop in connection.execute(spans)]
+        rows = connection.execute(spans.where(_live(spacecraft)).order_by(all_passes.c.start_tai_ns))
+        return {pass_id: (start, stop) for pass_id, start, stop in rows}
 
 
 def name_pass(workspace: Workspace, spacecraft: str, start: int, stop: int, after: int) -> str:

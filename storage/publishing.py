@@ -1,9 +1,8 @@
 """Store a run: its files first, then everything that SQL sees of it in one transaction."""
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,12 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from spacecraft.arrays import Floats, Times, Vectors
-from spacecraft.calibrations import MagnetometerCalibration
+from spacecraft.calibrations import AllanDeviation
 from spacecraft.field import FIELD_MODEL
 from spacecraft.mission import Mission
 from spacecraft.results import Estimate, History, Residuals
 from storage import columns, schema
+from storage.calibrations import Use, insert_gyro_noise, insert_parameters, insert_use
 from storage.deliveries import StoredFile, now
 from storage.passes import ensure_pass, make_current
 from storage.workspace import Workspace, transaction
@@ -32,7 +32,7 @@ class Provenance:
     start: int
     stop: int
     fingerprint: str
-    """A digest of the measurements, the mission description and the orbit."""
+    """A digest of the measurements, the mission description, the orbit and any borrowed calibration."""
     mission: Mission
     files: Sequence[StoredFile]
     dropped: Mapping[str, Mapping[str, int]]
@@ -50,9 +50,12 @@ class Provenance:
 class Products:
     estimate: Estimate
     roll_pitch_yaw: Vectors | None
-    calibrations: Mapping[str, MagnetometerCalibration]
+    calibrations: Mapping[str, Use]
     strengths: Mapping[str, tuple[Times, Floats]]
     """For each magnetometer, rows of the raw, the calibrated and IGRF's field strength."""
+    determined: Sequence[bool]
+    """Whether the pass determined each of the estimate's parameters."""
+    gyro_noise: Mapping[str, Sequence[AllanDeviation]]
 
 
 def reuse_run(workspace: Workspace, provenance: Provenance) -> bool:
@@ -95,8 +98,10 @@ def publish(workspace: Workspace, provenance: Provenance, products: Products) ->
     with transaction(workspace, writes=True) as connection:
         if (number := _insert_run(connection, provenance, outcome)) is not None:
             _insert_samples(connection, number, history)
-            for sensor, calibration in products.calibrations.items():
-                _insert_calibration(connection, provenance, sensor, calibration)
+            for used in products.calibrations.values():
+                insert_use(connection, run_id, used)
+            insert_parameters(connection, run_id, estimate.parameters, products.determined)
+            insert_gyro_noise(connection, run_id, products.gyro_noise)
             for sensor, residuals in estimate.residuals.items():
                 rows = [{"run_id": run_id, "sensor": sensor} | row for row in _statistics(residuals)]
                 connection.execute(schema.residual_stats.insert(), rows)
@@ -155,29 +160,6 @@ def _insert_samples(connection: sa.Connection, run_number: int, history: pa.Tabl
     statement = f"INSERT INTO {schema.attitude_samples.name} ({', '.join(names)}) VALUES ({marks})"
     for batch in table.to_batches(_ROWS_AT_ONCE):
         connection.exec_driver_sql(statement, list(zip(*(column.to_pylist() for column in batch.columns), strict=True)))
-
-
-def _insert_calibration(
-    connection: sa.Connection, provenance: Provenance, sensor: str, calibration: MagnetometerCalibration
-) -> None:
-    table, spacecraft = schema.calibrations, provenance.mission.spacecraft.name
-    parameters = json.dumps(asdict(calibration), default=np.ndarray.tolist)
-    key = hashlib.sha256(json.dumps([spacecraft, sensor, parameters]).encode()).hexdigest()[:16]
-    if connection.scalar(sa.select(table.c.calibration_id).where(table.c.calibration_id == key)) is None:
-        connection.execute(
-            table.insert().values(
-                calibration_id=key,
-                spacecraft=spacecraft,
-                sensor=sensor,
-                terms=", ".join(calibration.terms) or "none",
-                rms_before_nt=calibration.rms_before,
-                rms_after_nt=calibration.rms_after,
-                parameters=parameters,
-                **{f"bias_{axis}_nt": float(bias) for axis, bias in zip("xyz", calibration.bias, strict=True)},
-                **columns.span_columns(calibration.start, calibration.stop),
-            )
-        )
-    connection.execute(schema.run_calibrations.insert().values(run_id=provenance.run_id, calibration_id=key))
 
 
 def _statistics(residuals: Residuals) -> list[dict[str, Any]]:

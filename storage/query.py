@@ -44,7 +44,7 @@ def select(engine: sa.Engine, sql: str) -> Iterator[Result]:
                 raise UsageError("The query would change the database, and queries only read. Use SELECT.") from error
             raise UsageError(
                 f"The query failed: {reason}. The tables are attitude, passes, runs, files, calibrations, "
-                "residual_stats and events."
+                "calibration_parameters, run_calibrations, run_parameters, gyro_noise, residual_stats and events."
             ) from error
         finally:
             if isinstance(driver, sqlite3.Connection):

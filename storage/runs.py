@@ -9,7 +9,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from spacecraft.errors import UsageError, suggest
-from storage import columns
+from storage import columns, schema
 from storage.schema import all_passes, calibrations, events, files, residual_stats, run_calibrations, run_files, runs
 from storage.workspace import Workspace, transaction
 
@@ -24,6 +24,9 @@ class StoredRun:
     """With the pass's `spacecraft`."""
     files: list[Row]
     calibrations: list[Row]
+    """With the columns of `run_calibrations`."""
+    parameters: list[Row]
+    gyro_noise: list[Row]
     residual_stats: list[Row]
     events: list[Row]
     folder: Path
@@ -43,14 +46,24 @@ def load_run(workspace: Workspace, run_id: str) -> StoredRun:
             ]
 
         (run,) = rows(sa.select(runs, all_passes.c.spacecraft).join(all_passes), runs)
+        parameters, noise = schema.run_parameters, schema.gyro_noise
+        use = [column for column in run_calibrations.columns if not column.primary_key]
         return StoredRun(
             run,
             rows(sa.select(files).join(run_files), run_files, files.c.delivery_number),
-            rows(sa.select(calibrations).join(run_calibrations), run_calibrations, calibrations.c.sensor),
+            rows(sa.select(calibrations, *use).join(run_calibrations), run_calibrations, calibrations.c.sensor),
+            rows(sa.select(parameters), parameters, parameters.c.number),
+            rows(sa.select(noise), noise, noise.c.sensor, noise.c.axis),
             rows(sa.select(residual_stats), residual_stats, residual_stats.c.sensor, residual_stats.c.axis),
             rows(sa.select(events), events, events.c.number),
             workspace.folder / (run["folder"] or ""),
         )
+
+
+def current_run(workspace: Workspace, pass_id: str) -> StoredRun | None:
+    with transaction(workspace) as connection:
+        run_id = connection.scalar(sa.select(runs.c.run_id).where(runs.c.pass_id == pass_id, runs.c.is_current))
+    return None if run_id is None else load_run(workspace, run_id)
 
 
 def find_run(workspace: Workspace, name: str) -> str:

@@ -108,10 +108,23 @@ calibrations = sa.Table(
     "calibrations",
     metadata,
     sa.Column("calibration_id", sa.Text, primary_key=True),
-    *_required(sa.Text, "spacecraft sensor terms"),
-    *_span(),
-    *_required(sa.Double, "bias_x_nt bias_y_nt bias_z_nt rms_before_nt rms_after_nt"),
-    *_required(sa.Text, "parameters"),
+    *_required(sa.Text, "spacecraft sensor source terms notes unit"),
+    *_optional(sa.DateTime, "start_utc stop_utc"),
+    *_optional(sa.BigInteger, "start_tai_ns stop_tai_ns"),
+    *_required(sa.Integer, "samples"),
+    *_required(sa.Boolean, "is_weak"),
+    *_required(sa.Double, "unit_nt bias_x_nt bias_y_nt bias_z_nt"),
+    *_optional(sa.Double, "rms_before_nt rms_after_nt"),
+    *_required(sa.DateTime, "created_utc"),
+    *_required(sa.Text, "fitted_to parameters"),
+)
+
+calibration_parameters = sa.Table(
+    "calibration_parameters",
+    metadata,
+    sa.Column("calibration_id", sa.ForeignKey("calibrations.calibration_id"), primary_key=True),
+    sa.Column("name", sa.Text, primary_key=True),
+    *_required(sa.Double, "value sigma"),
 )
 
 run_calibrations = sa.Table(
@@ -119,6 +132,32 @@ run_calibrations = sa.Table(
     metadata,
     _key_of_run(),
     sa.Column("calibration_id", sa.ForeignKey("calibrations.calibration_id"), primary_key=True),
+    *_required(sa.Boolean, "is_pinned"),
+    *_required(sa.Double, "pass_rms_before_nt pass_rms_after_nt"),
+)
+
+run_parameters = sa.Table(
+    "run_parameters",
+    metadata,
+    _key_of_run(),
+    sa.Column("owner", sa.Text, primary_key=True),
+    sa.Column("name", sa.Text, primary_key=True),
+    *_required(sa.Integer, "number"),
+    *_required(sa.Double, "value sigma prior_sigma"),
+    *_required(sa.Boolean, "is_determined"),
+)
+
+gyro_noise = sa.Table(
+    "gyro_noise",
+    metadata,
+    _key_of_run(),
+    sa.Column("sensor", sa.Text, primary_key=True),
+    sa.Column("axis", sa.Text, primary_key=True),
+    *_required(sa.Text, "basis"),
+    *_required(sa.Double, "angle_random_walk_rad_sqrt_s bias_stability_rad_s bias_stability_tau_s"),
+    *_required(sa.Boolean, "is_upper_bound"),
+    *_optional(sa.Double, "rate_random_walk_rad_s_sqrt_s"),
+    *_required(sa.Text, "curve"),
 )
 
 residual_stats = sa.Table(

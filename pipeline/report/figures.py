@@ -4,7 +4,8 @@ Plotly reads markup in its labels, so no name from a user goes into one: those s
 """
 
 import base64
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,14 +62,19 @@ def _packed(values: Floats, kind: str) -> dict[str, str]:
     return {"dtype": kind, "bdata": base64.b64encode(values.astype(f"<{kind}").tobytes()).decode()}
 
 
-def _figure(table: pd.DataFrame, panels: dict[str, list[Trace]], shaded: Spans) -> Figure:
-    """Panels, by the title of their vertical axis, above one another on one time axis."""
-    time, data, named = milliseconds(table["time_utc"]), [], set()
-    layout: dict[str, Any] = {
-        "height": _PANEL_PIXELS * len(panels) + 85,
+def _frame(panels: int) -> dict[str, Any]:
+    return {
+        "height": _PANEL_PIXELS * panels + 85,
         "margin": {"l": 80, "r": 15, "t": 28, "b": 55},
         "font": {"size": 12, "family": "system-ui, sans-serif"},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemsizing": "constant"},
+    }
+
+
+def _figure(table: pd.DataFrame, panels: dict[str, list[Trace]], shaded: Spans) -> Figure:
+    """Panels, by the title of their vertical axis, above one another on one time axis."""
+    time, data, named = milliseconds(table["time_utc"]), [], set()
+    layout = _frame(len(panels)) | {
         "xaxis": {
             "type": "date",
             "title": {"text": "UTC", "standoff": 4},
@@ -179,3 +185,15 @@ def calibration(table: pd.DataFrame) -> Figure:
         "error after (nT)": [Trace(calibrated - igrf, _BLUE, "after", "dots")],
     }
     return _figure(table, panels, ())
+
+
+def allan(rows: Sequence[Mapping[str, Any]]) -> Figure:
+    """One gyro's rows of `gyro_noise`."""
+    data = []
+    for row in rows:
+        curve, colour = json.loads(row["curve"]), dict(zip("xyz", (_BLUE, _ORANGE, _GREEN), strict=True))[row["axis"]]
+        points = {"x": curve["tau_s"], "y": (3600 * np.degrees(curve["deviation_rad_s"])).tolist()}
+        data.append(points | {"name": row["axis"], "mode": "lines+markers", "line": {"color": colour, "width": 1.3}})
+    axes = {"xaxis": "averaging time (s)", "yaxis": "Allan deviation (deg/h)"}
+    layout = {name: {"type": "log", "title": {"text": title}} for name, title in axes.items()}
+    return {"data": data, "layout": _frame(2) | layout}

@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 import pandas as pd
 
+from calibration.joint import describe_undetermined
+from pipeline import calibration_text
 from pipeline.report import figures
 from pipeline.wording import describe_dropped
 from spacecraft import UsageError
 from spacecraft.rotations import is_spinning
+from storage.calibrations import as_parameters, from_row
 from storage.runs import Row, StoredRun
 from storage.workspace import Workspace, write_atomically
 
@@ -49,7 +51,6 @@ def _render(stored: StoredRun, **script: str) -> str:
     suspect = [event for event in stored.events if event["kind"] == "suspect"]
     shaded = [_span(event) for event in suspect]
     caption, attitude = _attitude(stored.run, history.dropna(subset="qw"), shaded)
-    strengths = stored.table("field_strength").groupby("sensor") if stored.calibrations else None
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pipeline.report", "."),
         autoescape=True,
@@ -78,10 +79,17 @@ def _render(stored: StoredRun, **script: str) -> str:
             }
             for name, table in residuals.groupby("sensor")
         ],
-        calibrations=[
-            _calibration(row) | {"plot": figures.calibration(strengths.get_group(row["sensor"]))}
-            for row in stored.calibrations
-            if strengths is not None
+        calibrations=[_calibration(row, stored.table("field_strength")) for row in stored.calibrations],
+        parameters=[
+            dict(row) | {"figures": calibration_text.with_error(row["value"], row["sigma"])}
+            for row in stored.parameters
+        ],
+        undetermined=describe_undetermined(as_parameters(stored.parameters)),
+        gyro_headings=calibration_text.GYRO_HEADINGS,
+        gyros=[
+            {"name": name, "rows": calibration_text.gyro_rows(rows), "plot": figures.allan(rows)}
+            for name in dict.fromkeys(row["sensor"] for row in stored.gyro_noise)
+            for rows in [[row for row in stored.gyro_noise if row["sensor"] == name]]
         ],
     )
 
@@ -133,9 +141,11 @@ def _in_shown_unit(row: Row) -> dict[str, Any]:
     )
 
 
-def _calibration(row: Row) -> dict[str, Any]:
-    parameters = json.loads(row["parameters"])
-    matrix, errors = np.array(parameters["matrix"]), np.sqrt(np.diag(parameters["covariance"]))
-    names = [*(f"bias {axis} (nT)" for axis in "xyz"), "scale x", "scale y", "scale z", "skew xy", "skew xz", "skew yz"]
-    values = [*parameters["bias"], *np.diag(matrix), *matrix[np.triu_indices(3, 1)]]
-    return dict(row) | {"parameters": list(zip(names, values, errors, strict=True))}
+def _calibration(row: Row, strengths: pd.DataFrame) -> dict[str, Any]:
+    stored = from_row(row)
+    return dict(row) | {
+        "origin": calibration_text.origin(stored),
+        "parameters": calibration_text.parameter_rows(stored),
+        "uplink": calibration_text.uplink(stored),
+        "plot": figures.calibration(strengths[strengths["sensor"] == row["sensor"]]),
+    }

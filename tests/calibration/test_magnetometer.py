@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from calibration import calibrate_magnetometer
-from calibration.refinement import Samples, misfit_and_slopes
-from calibration.twostep import COLUMNS, ROWS, twostep
+from calibration.refinement import Model, Samples, misfit_and_slopes
+from calibration.twostep import twostep
 from ingest.simulator.instruments import Magnetometer
 from ingest.simulator.scenarios import GYROLESS
 from spacecraft import Series
+from spacecraft.calibration_terms import Term
+from spacecraft.calibrations import COLUMNS, ROWS
 from tests.support import CUBESAT, SHORT_SPINNER, fly, rms
 
 MATRIX = np.array([[1.06, 0.02, -0.015], [0.02, 0.95, 0.01], [-0.015, 0.01, 1.02]])
@@ -38,21 +40,16 @@ def test_twostep_is_exact_without_noise_for_a_bias_of_three_fields(tumbling):
 
 def test_the_misfits_slopes_agree_with_finite_differences():
     rng = np.random.default_rng(0)
-    readings, basis, parameters = rng.normal(size=(20, 3)), rng.uniform(size=(20, 2)), rng.normal(0, 0.05, 17)
-    off_by, _ = misfit_and_slopes(Samples(readings, np.zeros(20), None), basis, parameters)
-    _, slopes = misfit_and_slopes(Samples(readings, np.ones(20), None), basis, parameters)
+    model = Model((Term("temperature"), Term("coupling", "a"), Term("drift", splines=2)), rng.uniform(size=(20, 17)))
+    readings, parameters = rng.normal(size=(20, 3)), rng.normal(0, 0.05, 26)
     # The slopes hold on the ellipsoid, so the strengths are chosen to put the readings there.
-    gain = 1 + basis @ parameters[12::4]
-    samples = Samples(readings, off_by / slopes[:, 12] * basis[:, 0] / gain, None)
-    numeric = [
-        (
-            misfit_and_slopes(samples, basis, parameters + step)[0]
-            - misfit_and_slopes(samples, basis, parameters - step)[0]
-        )
-        / 2e-6
-        for step in 1e-6 * np.eye(17)
-    ]
-    np.testing.assert_allclose(misfit_and_slopes(samples, basis, parameters)[1], np.transpose(numeric), atol=1e-6)
+    distance, _, stretch = misfit_and_slopes(Samples(readings, np.zeros(20), None), model, parameters)
+    samples = Samples(readings, distance * stretch, None)
+    ahead, behind = (
+        np.transpose([misfit_and_slopes(samples, model, parameters + step)[0] for step in size * np.eye(26)])
+        for size in (1e-6, -1e-6)
+    )
+    np.testing.assert_allclose(misfit_and_slopes(samples, model, parameters)[1], (ahead - behind) / 2e-6, atol=1e-6)
 
 
 @pytest.mark.parametrize("spikes", [0, 0.1])

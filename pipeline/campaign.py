@@ -1,0 +1,135 @@
+"""What `sunline calibrate` does: fit the magnetometers over chosen passes, and gather what their runs learned."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from calibration.arcs import Arc
+from calibration.given import try_on
+from calibration.joint import Combined, combine
+from calibration.magnetometer import MOST_SAMPLES
+from ingest.passes import Span
+from ingest.reading import read_stream
+from pipeline.calibrating import fitted, magnetometers
+from pipeline.intake import is_stale
+from pipeline.job import log
+from pipeline.lending import arcs_of
+from pipeline.planning import Window, files_in
+from spacecraft import Mission, SunlineError, UsageError, WorkspaceError
+from spacecraft.errors import suggest
+from spacecraft.text import open_file
+from spacecraft.timescales import format_utc
+from storage import columns, deliveries
+from storage.calibrations import StoredCalibration, as_parameters, save_calibration
+from storage.deliveries import StoredFile
+from storage.passes import pass_spans
+from storage.runs import Row, current_run
+from storage.workspace import Workspace
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    stored: StoredCalibration
+    passes: list[tuple[str, float, float]]
+    """Each pass's RMS of |field| − |IGRF| in nT, before and after."""
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    magnetometers: list[Fitted]
+    parameters: list[Combined]
+    gyro_noise: list[Row]
+    """Of each pass's current run."""
+    left_out: list[str]
+    """The passes that could not be used."""
+
+
+def choose_passes(
+    workspace: Workspace, spacecraft: str, names: Sequence[str], start: int | None, stop: int | None
+) -> dict[str, Span]:
+    """The passes named, or else all, cut to the dates."""
+    spans = pass_spans(workspace, spacecraft)
+    if not spans:
+        raise UsageError(f'The workspace has no pass of "{spacecraft}". Give its files to sunline run first.')
+    for name in names:
+        if name not in spans:
+            hint = suggest(name, spans) if len(spans) <= 200 else 'List them with sunline query "SELECT * FROM passes".'
+            raise UsageError(f'There is no pass "{name}" of "{spacecraft}". {hint}')
+    named = {name: span for name, span in spans.items() if name in names or not names}
+    cut = {name: (max(first, start or first), min(last, stop or last)) for name, (first, last) in named.items()}
+    if not (chosen := {name: span for name, span in cut.items() if span[0] <= span[1]}):
+        first, last = min(named.values())[0], max(named.values())[1]
+        raise UsageError(
+            f"No pass lies between these dates: the data run from {format_utc(first)} to {format_utc(last)}. "
+            "Change --start or --stop."
+        )
+    return chosen
+
+
+def run_campaign(workspace: Workspace, mission: Mission, passes: dict[str, Span], sensor: str | None) -> Campaign:
+    """Each magnetometer's calibration is stored. No run changes."""
+    if sensor is not None and sensor not in mission.sensors:
+        raise UsageError(f'{mission.path.name} has no sensor "{sensor}". {suggest(sensor, mission.sensors)}')
+    wanted = [name for name in magnetometers(mission) if sensor in (None, name)]
+    arcs, left_out = _read_arcs(workspace, mission, passes) if wanted else ({}, [])
+    results = []
+    for name in wanted:
+        if not (own := {pass_id: found[name] for pass_id, found in arcs.items() if name in found}):
+            log.warning('These passes hold no sample of "%s" that can be used.', name)
+            continue
+        stored = fitted(workspace, mission, name, list(own.values()))
+        save_calibration(workspace, stored)
+        trials = {pass_id: try_on(stored.calibration, arc) for pass_id, arc in own.items()}
+        results.append(Fitted(stored, [(key, trial.rms_before, trial.rms_after) for key, trial in trials.items()]))
+
+    runs = [run for pass_id in passes if (run := current_run(workspace, pass_id))]
+    trusted = [run for run in runs if 2 * run.run["suspect_samples"] < run.run["samples"]]
+    if len(trusted) < len(runs):
+        log.warning("What was solved with the attitude is left out for %d suspect run(s).", len(runs) - len(trusted))
+    parameters = combine([as_parameters(run.parameters) for run in trusted])
+    return Campaign(
+        results,
+        [own for own in parameters if sensor in (None, own.parameter.owner)],
+        [row for run in trusted for row in run.gyro_noise if sensor in (None, row["sensor"])],
+        left_out,
+    )
+
+
+def _read_arcs(
+    workspace: Workspace, mission: Mission, passes: dict[str, Span]
+) -> tuple[dict[str, dict[str, Arc]], list[str]]:
+    """By pass and sensor. Many passes are thinned as they are read, which bounds the memory."""
+    covered, arcs, left_out = deliveries.coverage(workspace, mission.spacecraft.name), {}, []
+    with tempfile.TemporaryDirectory() as scratch:
+        described: dict[int, StoredFile] = {}
+        for pass_id, span in passes.items():
+            try:
+                for file in (files := files_in(span, covered)):
+                    if file.file_id not in described:
+                        described[file.file_id] = _as_described(workspace, mission, file, Path(scratch))
+                files = [described[file.file_id] for file in files]
+                found = arcs_of(
+                    workspace, mission, [file for file in files if file.measurements_path], Window(*span, 0, [])
+                )
+            except WorkspaceError:
+                raise
+            except SunlineError as error:
+                log.error("%s is left out. %s", pass_id, error)
+                left_out.append(pass_id)
+                continue
+            most = max(2 * MOST_SAMPLES // len(passes), 200)
+            arcs[pass_id] = {name: arc.usable(most) for name, arc in found.items()} if len(passes) > 1 else found
+    return arcs, left_out
+
+
+def _as_described(workspace: Workspace, mission: Mission, file: StoredFile, scratch: Path) -> StoredFile:
+    """Read again if the mission file has changed, but not into the workspace: a column can be tried at no risk."""
+    if not is_stale(file, mission):
+        return file
+    with open_file(workspace.folder / str(file.original_path)) as original:
+        telemetry = read_stream(original, file.name, mission).telemetry
+    path = scratch / f"{file.file_id}.parquet"
+    if telemetry:
+        columns.write_table(path, columns.measurements_table(telemetry))
+    return replace(file, status="read", measurements_path=str(path) if telemetry else None)

@@ -1,0 +1,84 @@
+"""The command that fits and prints calibrations."""
+
+import enum
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline import output
+from pipeline.commands.options import MissionOption, SettingsOption, WorkspaceOption, overrides
+
+
+class Format(enum.StrEnum):
+    table = "table"
+    toml = "toml"
+    json = "json"
+
+
+def calibrate(
+    passes: Annotated[
+        list[str] | None, typer.Argument(metavar="[PASS_ID]...", help="By default every pass between the dates.")
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="UTC", help="Use nothing before this date or time.")] = None,
+    stop: Annotated[str | None, typer.Option(metavar="UTC", help="Use nothing after this date or time.")] = None,
+    sensor: Annotated[str | None, typer.Option(metavar="NAME", help="Only this sensor.")] = None,
+    show: Annotated[
+        str | None, typer.Option(metavar="CALIBRATION_ID", help="Print a stored calibration, and fit nothing.")
+    ] = None,
+    mission: MissionOption = Path("mission.toml"),
+    workspace: WorkspaceOption = Path("workspace"),
+    settings: SettingsOption = None,
+    form: Annotated[
+        Format, typer.Option("--format", help="toml gives only the matrix and bias, to uplink or to keep.")
+    ] = Format.table,
+) -> None:
+    """Fit each magnetometer over chosen passes, and print it with the mountings, timing and gyro noise.
+
+    The calibration is stored, and no run changes. To use it, set sensors.NAME.calibration to its identifier.
+    """
+    from pipeline import calibration_text, campaign_text
+    from pipeline.campaign import Campaign, Fitted, choose_passes, run_campaign
+    from pipeline.job import check_named_files
+    from spacecraft import UsageError, load_mission
+    from storage.calibrations import load_calibration
+    from storage.workspace import Workspace
+
+    if show is None:
+        dates = _moment(start, "--start"), _moment(stop, "--stop")
+        check_named_files(described := load_mission(mission, overrides(settings)))
+        opened = Workspace(workspace)
+        chosen = choose_passes(opened, described.spacecraft.name, passes or (), *dates)
+        campaign = run_campaign(opened, described, chosen, sensor)
+    elif passes or start or stop or sensor or settings:
+        raise UsageError("--show prints a calibration as it was stored. Leave out the passes, dates and settings.")
+    elif stored := load_calibration(Workspace(workspace), show):
+        campaign = Campaign([Fitted(stored, [])], [], [], [])
+    else:
+        raise UsageError(
+            f'There is no calibration "{show}". List them with '
+            'sunline query "SELECT calibration_id, sensor, start_utc, terms FROM calibrations".'
+        )
+
+    found = campaign.magnetometers or (form is not Format.toml and (campaign.parameters or campaign.gyro_noise))
+    if not found and not campaign.left_out:
+        raise UsageError("These passes hold nothing to calibrate. Choose others, or another --sensor.")
+    with output.until_closed(sys.stdout):
+        if form is Format.toml:
+            print(*(calibration_text.uplink(own.stored) for own in campaign.magnetometers), sep="\n\n")
+        else:
+            (campaign_text.write_json if form is Format.json else campaign_text.write_text)(campaign, sys.stdout)
+    raise typer.Exit(1 if campaign.left_out else 0)
+
+
+def _moment(text: str | None, option: str) -> int | None:
+    """A date by itself includes its whole day."""
+    from spacecraft.timescales import DAY, parse_moment
+
+    if text is None:
+        return None
+    try:
+        return parse_moment(text) + (DAY - 1) * (option == "--stop" and ":" not in text)
+    except ValueError as error:
+        raise typer.BadParameter(f"{error}.", param_hint=option) from None
