@@ -10,7 +10,7 @@ from calibration.joint import is_determined
 from estimators import estimate
 from pipeline.calibrating import Calibrated, calibrate_pass, samples_digest
 from pipeline.intake import digest_of
-from pipeline.job import Job, PassOutcome
+from pipeline.job import Job, PassOutcome, log
 from pipeline.lending import lenders
 from pipeline.merging import merged
 from pipeline.orbits import orbit_of_pass
@@ -142,7 +142,10 @@ def _solve(
 
 def _outcome(workspace: Workspace, run_id: str, *, is_new: bool) -> PassOutcome:
     stored = load_run(workspace, run_id)
-    run, messages = stored.run, list(dict.fromkeys(event["message"] for event in stored.events))
+    run, doubts = stored.run, [event for event in stored.events if event["kind"] in ("suspect", "warning")]
+    for message in dict.fromkeys(event["message"] for event in stored.events if event not in doubts):
+        log.info("%s: %s", run["pass_id"], message)
+    messages = list(dict.fromkeys(event["message"] for event in doubts))
     report = str(keep_report(workspace, stored))
     return PassOutcome(
         run["pass_id"], run_id, run["status"], run["estimator"], is_new, messages, run["sigma_deg"], report

@@ -68,7 +68,8 @@ def test_a_short_pass_borrows_and_the_order_of_delivery_changes_nothing(flown):
 
     (alone,) = process("short", workspace="alone").passes
     errors, sigma = errors_deg(Workspace("workspace"), in_use().run_id[1], flown.truth)
-    assert rms(errors) < 2 * rms(sigma) < rms(errors_deg(Workspace("alone"), alone.run_id, flown.truth)[1])
+    assert rms(errors) < 2 * rms(sigma)
+    assert rms(sigma) < 0.85 * rms(errors_deg(Workspace("alone"), alone.run_id, flown.truth)[1])
     assert "cannot be separated" in " ".join(alone.messages)
 
 

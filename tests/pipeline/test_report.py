@@ -52,10 +52,10 @@ def test_a_suspect_report_says_why_and_shades_the_span():
 
 def test_a_spike_is_drawn_at_the_edge_so_that_the_bounds_stay_visible():
     table = pd.read_csv("magnetometer.csv")
-    table.loc[30, "bx"] += 40_000
+    table.loc[30:32, "bx"] += 3000
     table.to_csv("magnetometer.csv", index=False)
     _, rejected, bound, *_ = plots(Path(process(".").passes[0].report).read_text())["x (nT)"]["data"]
-    assert values(rejected).tolist() == [pytest.approx(1.5 * values(bound).max())]
+    assert values(rejected).tolist() == [pytest.approx(1.5 * values(bound).max())] * 3
 
 
 def test_names_from_the_user_stay_text():
