@@ -3,25 +3,24 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from estimators.kernels.types import GYRO, QUATERNION, VECTOR, Timeline
-from spacecraft.arrays import SECOND, Flags, Floats, Integers, Times, Vectors
-from spacecraft.errors import EstimationError, RangeError, suggest
+from estimators.kernels.types import CELL, GYRO, PHASE, VECTOR, Timeline, freedom_of
+from estimators.sensors.gravity import gravity_readings
+from estimators.sensors.gyro import FEWEST_SAMPLES, Drive
+from estimators.sensors.kinds import ATTITUDE_KINDS, readings_of
+from estimators.sensors.readings import Place, Readings
+from spacecraft.arrays import SECOND, Floats, Integers, Times, Vectors
+from spacecraft.errors import EstimationError, RangeError
 from spacecraft.field import field_gcrf
-from spacecraft.frames import lvlh_to_gcrf, to_gcrf
-from spacecraft.mission import Mission, QuaternionSensor, Sensor
+from spacecraft.mission import Gyro, Mission, Sensor
 from spacecraft.orbit import Orbit
-from spacecraft.sun import sun_direction
-from spacecraft.telemetry import Series, Telemetry
+from spacecraft.site import Site
+from spacecraft.telemetry import Telemetry
 
 LONGEST_STEP = 10 * SECOND
 """Longer gaps get extra epochs, so that orbit and field can be taken as linear within a step."""
 
-LAPSE_INTERVALS = 3.5
-"""A sensor is out of use once this many of its usual intervals pass between two samples."""
-
-_KINDS = {"magnetometer": VECTOR, "sun": VECTOR, "sun_slit": VECTOR, "quaternion": QUATERNION, "gyro": GYRO}
+_UNITS = {"magnetometer": "nT", "gyro": "rad/s", "accelerometer": "m/s²", "gps_phase": "m", "sun_cells": "Sun"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,32 +34,37 @@ class Channel:
     epochs: Integers
     seconds: Floats
     measured: Floats
-    """In body axes: (M, 3), or (M, 4) from body to GCRF."""
     reference: Vectors
+    component: Integers
+    """These three as in a `Timeline`."""
+    stated_noise: float | None
+    """In the channel's `unit`."""
 
     @property
     def size(self) -> float:
         """The change in a reading for one radian of attitude."""
-        return float(np.median(np.linalg.norm(self.reference, axis=1))) if self.kind == VECTOR else 1.0
+        lever = {VECTOR: self.reference, PHASE: self.measured[:, :3]}.get(self.kind)
+        return 1.0 if lever is None else float(np.median(np.linalg.norm(lever, axis=1)))
 
     @property
     def interval(self) -> float:
         """The usual seconds between samples."""
-        return float(np.median(np.diff(self.seconds))) if len(self.seconds) > 1 else LONGEST_STEP / SECOND
+        steps = np.diff(self.seconds)
+        return float(np.median(steps[steps > 0])) if steps.any() else LONGEST_STEP / SECOND
 
     @property
     def freedom(self) -> int:
-        """The independent numbers in a residual."""
-        return 2 if self.kind == VECTOR else 3
+        return freedom_of(self.kind)
 
     @property
     def unit(self) -> str:
-        return {"magnetometer": "nT", "gyro": "rad/s"}.get(self.sensor.kind, "rad")
+        return _UNITS.get(self.sensor.kind, "rad")
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     mission: Mission
+    orbit: Orbit | None
     time: Times
     """Of every epoch of the timeline."""
     reported: Integers
@@ -68,7 +72,14 @@ class Observations:
     timeline: Timeline
     channels: tuple[Channel, ...]
     inputs: dict[str, Times]
-    """When each wheel and torque sensor reported."""
+    """When each sensor that drives the motion reported: the wheels and torques, or else the gyro."""
+    drive: Drive | None
+
+    @property
+    def sensors(self) -> dict[str, Sensor]:
+        """Those that observe, and then a gyro that drives."""
+        driving = {self.drive.name: self.drive.sensor} if self.drive else {}
+        return {channel.name: channel.sensor for channel in self.channels} | driving
 
     @property
     def attitude_channels(self) -> list[Channel]:
@@ -76,100 +87,124 @@ class Observations:
 
     @property
     def gyros(self) -> list[Channel]:
+        """Those that are observations, as a driving one is not."""
         return [channel for channel in self.channels if channel.kind == GYRO]
 
 
-def in_use(time: Times, samples: Times) -> Flags:
-    """Whether a sensor with these samples was in use at each time."""
-    if len(samples) < 2:
-        return np.isin(time, samples)
-    gaps, after = np.diff(samples), np.searchsorted(samples, time)
-    unbroken = np.concatenate([[False], gaps <= LAPSE_INTERVALS * np.median(gaps), [False]])
-    return unbroken[after] | np.isin(time, samples)
+def gather(
+    mission: Mission, telemetry: Telemetry, orbit: Orbit | None, *, driven: bool = False, only: str = ""
+) -> Observations:
+    """With `driven`, the gyro that covers most of the pass carries the state, in place of the dynamics.
 
-
-def gather(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> Observations:
-    telemetry = _checked(mission, telemetry, orbit)
+    `only` names the one kind of sensor to observe with.
+    """
     measured_at = np.unique(np.concatenate([series.time for series in telemetry.values()]))
     time = _with_gaps_filled(measured_at)
-    position, velocity, field, wheel, torque = np.zeros((5, len(time), 3))
+    kinds = {name: mission.sensors[name].kind for name in sorted(telemetry)}
+    kinds = {name: kind for name, kind in kinds.items() if not only or kind in (only, "wheel", "torque")}
+    place = _place(time, orbit, needs_field="magnetometer" in kinds.values())
+    gyro = _best_gyro(mission, telemetry) if driven or "accelerometer" in kinds.values() else None
+
+    readings = {}
+    for name, kind in kinds.items():
+        sensor, series = mission.sensors[name], telemetry[name]
+        if kind == "accelerometer" and isinstance(orbit, Site):
+            readings[name] = gravity_readings(sensor, series, orbit, gyro)
+        elif kind in ATTITUDE_KINDS or (kind == "gyro" and not driven):
+            at = np.searchsorted(time, series.time)
+            readings[name] = readings_of(sensor, series, Place(*(vectors[at] for vectors in place)))
+    readings = {name: own for name, own in readings.items() if len(own.time)}
+    if all(own.kind == GYRO for own in readings.values()):
+        raise EstimationError(
+            "No attitude sensor has a usable reading in this pass: Sun cells need sunlight, and phases a sight line. "
+            "Deliver its magnetometer or quaternion telemetry too."
+        )
+
+    if driven and gyro:
+        inputs, drive = {gyro.name: gyro.time}, gyro.at(time)
+    else:
+        inputs = {name: telemetry[name].time for name, kind in kinds.items() if kind in ("wheel", "torque")}
+        drive = np.zeros((0, 6))
+    forcing = np.hstack(
+        [place.position, place.field, *_actuators(mission, telemetry, time, () if driven else tuple(inputs))]
+    )
+    timeline, channels = _table(mission, telemetry, time, readings, forcing, drive)
+    reported = np.searchsorted(time, measured_at)
+    return Observations(mission, orbit, time, reported, timeline, channels, inputs, gyro if driven else None)
+
+
+def _place(time: Times, orbit: Orbit | None, *, needs_field: bool) -> Place:
+    position, velocity, field = np.zeros((3, len(time), 3))
     if orbit is not None:
         position, velocity = orbit.states(time)
         try:
             field = field_gcrf(time, position)
         except RangeError:  # Without a magnetometer only the dipole's torque is lost, which is then noise.
-            if any(mission.sensors[name].kind == "magnetometer" for name in telemetry):
+            if needs_field:
                 raise
+    return Place(position, velocity, field)
 
-    seconds = (time - time[0]) / SECOND
-    observing = [name for name in telemetry if mission.sensors[name].kind in _KINDS]
-    epochs = [np.searchsorted(time, telemetry[name].time) for name in observing]
+
+def _best_gyro(mission: Mission, telemetry: Telemetry) -> Drive | None:
+    drives = [
+        Drive.of(name, sensor, series)
+        for name, series in sorted(telemetry.items())
+        if isinstance(sensor := mission.sensors[name], Gyro) and len(series) >= FEWEST_SAMPLES
+    ]
+    widest = max((len(drive.time) * drive.interval for drive in drives), default=0.0)
+    covering = [drive for drive in drives if len(drive.time) * drive.interval > 0.9 * widest]
+    return min(covering, key=lambda drive: drive.noise**2 * drive.interval, default=None)
+
+
+def _actuators(mission: Mission, telemetry: Telemetry, time: Times, names: tuple[str, ...]) -> tuple[Vectors, Vectors]:
+    """The wheels' momentum and the known torque. Outside its telemetry a wheel keeps its speed, and a torque is off."""
+    wheel, torque = np.zeros((2, len(time), 3))
+    for name in names:
+        sensor, series = mission.sensors[name], telemetry[name]
+        total, outside = (wheel, None) if sensor.kind == "wheel" else (torque, 0.0)
+        for axis, values in enumerate(sensor.to_body @ series.values.T):
+            total[:, axis] += np.interp(time - time[0], series.time - time[0], values, left=outside, right=outside)
+    return wheel, torque
+
+
+def _table(
+    mission: Mission, telemetry: Telemetry, time: Times, readings: dict[str, Readings], forcing: Floats, drive: Floats
+) -> tuple[Timeline, tuple[Channel, ...]]:
+    seconds, epochs = (time - time[0]) / SECOND, [np.searchsorted(time, own.time) for own in readings.values()]
     order = np.argsort(np.concatenate(epochs), kind="stable")
-    rows = np.split(np.argsort(order), np.cumsum([len(at) for at in epochs])[:-1])
-    sensor_of, measured, reference = (
-        np.zeros(len(order), np.int64),
-        np.zeros((len(order), 4)),
-        np.zeros((len(order), 3)),
+    rows, count = np.split(np.argsort(order), np.cumsum([len(at) for at in epochs])[:-1]), len(order)
+    modes = [telemetry[name].error_modes if own.kind == VECTOR else None for name, own in readings.items()]
+    most_modes = max(len(own.matrices) if own else 0 for own in modes)
+    timeline = Timeline(
+        seconds,
+        forcing,
+        drive,
+        first=np.searchsorted(np.concatenate(epochs)[order], np.arange(len(time) + 1)),
+        sensor=np.zeros(count, np.int64),
+        measured=np.zeros((count, 4)),
+        reference=np.zeros((count, 6)),
+        component=np.zeros(count, np.int64),
+        spread=np.ones(count),
+        glare=np.zeros((count if any(own.kind == CELL for own in readings.values()) else 0, 4)),
+        mode_matrices=np.zeros((len(readings), most_modes, 3, 3)),
+        mode_offsets=np.zeros((count, most_modes, 3)),
     )
     channels = []
-    for index, (name, at, own) in enumerate(zip(observing, epochs, rows, strict=True)):
-        sensor, kind = mission.sensors[name], _KINDS[mission.sensors[name].kind]
-        values = _in_body_axes(sensor, telemetry[name], position[at], velocity[at])
-        sensor_of[own], measured[own, : values.shape[1]] = index, values
-        if kind == VECTOR:
-            reference[own] = field[at] if sensor.kind == "magnetometer" else sun_direction(time[at], position[at])
-        channels.append(Channel(name, sensor, kind, own, at, seconds[at], values, reference[own]))
-
-    inputs = {name: series.time for name, series in telemetry.items() if name not in observing}
-    for name in inputs:
-        sensor, at = mission.sensors[name], (inputs[name] - time[0]) / SECOND
-        # Outside its telemetry a wheel is taken to keep its speed, and a torque to be off.
-        total, outside = (wheel, None) if sensor.kind == "wheel" else (torque, 0.0)
-        for axis, values in enumerate(sensor.to_body @ telemetry[name].values.T):
-            total[:, axis] += np.interp(seconds, at, values, left=outside, right=outside)
-
-    first = np.searchsorted(np.concatenate(epochs)[order], np.arange(len(time) + 1))
-    forcing = np.hstack([position, field, wheel, torque])
-    timeline = Timeline(seconds, forcing, first, sensor_of, measured, reference, *_error_modes(channels, telemetry))
-    return Observations(mission, time, np.searchsorted(time, measured_at), timeline, tuple(channels), inputs)
-
-
-def _checked(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) -> Telemetry:
-    """The usable series, in order of name so that the order in which they came changes nothing."""
-    usable = {}
-    for name, series in sorted(telemetry.items()):
-        if name not in mission.sensors:
-            raise EstimationError(f'The mission has no sensor "{name}". {suggest(name, mission.sensors)}')
+    for index, ((name, own), at, mine, errors) in enumerate(zip(readings.items(), epochs, rows, modes, strict=True)):
         sensor = mission.sensors[name]
-        width = 4 if sensor.kind == "quaternion" else 3
-        if series.values.shape != (len(series), width) or not np.isfinite(series.values).all():
-            raise EstimationError(f'Sensor "{name}" must have {width} finite numbers for each time.')
-        if np.any(np.diff(series.time) <= 0):
-            raise EstimationError(f'The times of sensor "{name}" must increase. Sort them and drop repeats.')
-        if orbit is None and sensor.needs_orbit:
-            raise EstimationError(f'Sensor "{name}" needs an orbit. Give one.')
-        if len(series) and sensor.kind != "position":
-            usable[name] = series
-    if not any(_KINDS.get(mission.sensors[name].kind) in (VECTOR, QUATERNION) for name in usable):
-        raise EstimationError(
-            f"This pass has only {', '.join(usable) or 'empty series'}, which cannot fix an attitude. "
-            "Deliver its magnetometer, Sun sensor or quaternion telemetry too."
+        timeline.sensor[mine], timeline.measured[mine, : own.measured.shape[1]] = index, own.measured
+        timeline.reference[mine] = np.hstack([own.reference, own.turning])
+        timeline.component[mine], timeline.spread[mine] = own.component, own.spread
+        if own.kind == CELL:
+            timeline.glare[mine] = own.glare
+        if errors:
+            timeline.mode_matrices[index, : len(errors.matrices)] = sensor.to_body @ errors.matrices @ sensor.to_body.T
+            timeline.mode_offsets[mine, : len(errors.matrices)] = errors.offsets @ sensor.to_body.T
+        stated = sensor.sigma and sensor.sigma * own.factor
+        channels.append(
+            Channel(name, sensor, own.kind, mine, at, seconds[at], own.measured, own.reference, own.component, stated)
         )
-    return usable
-
-
-def _error_modes(channels: list[Channel], telemetry: Telemetry) -> tuple[Floats, Floats]:
-    """In body axes, and padded with zeros to one count for all sensors."""
-    modes = [telemetry[channel.name].error_modes for channel in channels]
-    count = max(len(own.matrices) if own else 0 for own in modes)
-    matrices = np.zeros((len(channels), count, 3, 3))
-    offsets = np.zeros((sum(len(channel.rows) for channel in channels), count, 3))
-    for index, (channel, own) in enumerate(zip(channels, modes, strict=True)):
-        if own and channel.kind == VECTOR:
-            to_body = channel.sensor.to_body
-            matrices[index, : len(own.matrices)] = to_body @ own.matrices @ to_body.T
-            offsets[channel.rows, : len(own.matrices)] = own.offsets @ to_body.T
-    return matrices, offsets
+    return timeline, tuple(channels)
 
 
 def _with_gaps_filled(time: Times) -> Times:
@@ -177,11 +212,3 @@ def _with_gaps_filled(time: Times) -> Times:
     parts = -(-gaps // LONGEST_STEP)
     fillers = [time[k] + gaps[k] // parts[k] * np.arange(1, parts[k]) for k in np.flatnonzero(parts > 1)]
     return np.sort(np.concatenate([time, *fillers]))
-
-
-def _in_body_axes(sensor: Sensor, series: Series, position: Vectors, velocity: Vectors) -> Floats:
-    if not isinstance(sensor, QuaternionSensor):
-        return series.values @ sensor.to_body.T
-    frame = lvlh_to_gcrf(position, velocity) if sensor.reference == "LVLH" else to_gcrf(sensor.reference, series.time)
-    in_gcrf = Rotation.from_matrix(frame) * Rotation.from_quat(np.array(series.values))
-    return (in_gcrf * Rotation.from_matrix(sensor.to_body.T)).as_quat()

@@ -11,11 +11,12 @@ import numpy as np
 from scipy.ndimage import binary_opening
 from scipy.spatial.transform import Rotation
 
-from estimators.kalman import Solution, chi_squares
-from estimators.kernels.measurement import residuals_along
 from estimators.kernels.predictive import predictive_filter
-from estimators.kernels.types import CORE, QUATERNION, RATE_FORM, SHIFT, Timeline
-from estimators.layout import bias_name, lay_out, noise_name
+from estimators.kernels.sensors import residuals_along
+from estimators.kernels.types import QUATERNION, RATE_FORM, Timeline
+from estimators.layout import bias_name, noise_name
+from estimators.planning import lay_out
+from estimators.solution import Solution, chi_squares
 from estimators.verdict import LONGEST_REJECTION
 from spacecraft.arrays import Floats
 from spacecraft.errors import EstimationError
@@ -65,13 +66,12 @@ def predict(smoothed: Solution) -> tuple[Solution, dict[str, float]]:
 class _Runner:
     def __init__(self, smoothed: Solution) -> None:
         observations = smoothed.layout.observations
-        self.layout = lay_out(observations, torque_states=True)
-        self.levels = self.layout.guesses() | dict(smoothed.levels)
-        self.starts = np.zeros((len(smoothed.states), self.layout.size + SHIFT))
-        self.starts[:, :CORE] = smoothed.states[:, :CORE]
-        for name in smoothed.layout.blocks:
-            if name.endswith(("inertia", ".mounting_rad", ".calibration")):
-                self.layout.values(self.starts, name)[:] = smoothed.layout.values(smoothed.states, name)
+        self.layout = lay_out(observations, torque_states=True, doubted=smoothed.layout.blocks)
+        start = smoothed.recast(self.layout)
+        self.starts, self.levels = start.states, dict(start.levels)
+        for name in self.layout.blocks:
+            if name.endswith((".bias_rad_s", ".bias_rad", ".bias_nt", "dipole_am2", "torque_nm")):
+                self.layout.values(self.starts, name)[:] = 0.0
 
         # It has no states for multipath, which so counts as noise. A run of rejections is not skipped:
         # that is a model error, which it is there to find.

@@ -1,51 +1,96 @@
 """Turn a solution into the `Estimate` that every estimator returns."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.kalman import Solution
-from estimators.observations import Channel, in_use
+from estimators.kernels.types import CELL, PHASE
+from estimators.observations import Channel
+from estimators.priors import drive_bias
+from estimators.sensors.readings import in_use
+from estimators.solution import Solution
 from estimators.verdict import Doubt
-from spacecraft.arrays import Flags, Times, true_runs
+from spacecraft.arrays import Flags, Times, Vectors, true_runs
 from spacecraft.results import Estimate, Event, History, Residuals
 from spacecraft.rotations import continuous, directions
+
+_VARYING = (".bias_rad_s", ".bias_rad", ".bias_nt", ".albedo", ".mounting_rad", "torque_nm", "dipole_am2")
+
+
+class Judged(NamedTuple):
+    estimate: Estimate
+    misfit: Flags
+    """The samples that are suspect because the model does not fit them."""
+
+
+def states_of(solution: Solution) -> dict[str, Vectors]:
+    """The groups of states that a history keeps, at every epoch."""
+    layout, observations = solution.layout, solution.layout.observations
+    states = {name: layout.values(solution.states, name) for name in layout.blocks if name.endswith(_VARYING)}
+    if observations.drive:
+        states[f"{observations.drive.name}.bias_rad_s"] = drive_bias(
+            layout, solution.states, observations.timeline.drive[:, :3]
+        )
+    return states
+
+
+def learned_by(solution: Solution) -> dict[str, float]:
+    """The levels that the data set; a group of states has the 1σ of its prior."""
+    return {
+        f"prior.{name}" if source.acts_on in ("prior", "markov") else name: solution.levels[name]
+        for name, source in solution.layout.sources.items()
+        if source.least < source.most
+    }
 
 
 def assemble(
     estimator: str,
-    choice: str,
     solution: Solution,
     channels: Sequence[Channel],
     doubts: Sequence[Doubt],
-    states: Sequence[str],
+    states: Mapping[str, Vectors],
     learned: Mapping[str, float],
-) -> Estimate:
-    """`channels` are the sensors that the estimator used, and `states` the groups that it estimated."""
-    layout, observations = solution.layout, solution.layout.observations
-    rows = observations.reported
-    time, trajectory = observations.time[rows], solution.states[rows]
-    used = {channel.name: solution.accepted(channel) for channel in channels}
-    suspect = np.zeros(len(rows), bool)
+) -> Judged:
+    """`channels` are the sensors that the estimator used."""
+    observations, rows = solution.layout.observations, solution.layout.observations.reported
+    time, (attitude, rate) = observations.time[rows], solution.motion()
+    suspect, misfit = np.zeros((2, len(rows)), bool)
     events = []
     for doubt in doubts:
         suspect |= doubt.epochs[rows]
+        misfit |= doubt.epochs[rows] & doubt.is_misfit
         events += [Event("suspect", start, stop, doubt.reason) for start, stop in _spans(time, doubt.epochs[rows])]
+    if (drive := observations.drive) and len(drive.spikes):
+        message = f'{len(drive.spikes)} spikes of "{drive.name}" were left out.'
+        events.append(Event("warning", int(drive.spikes[0]), int(drive.spikes[-1]), message))
     history = History(
         time=time,
-        quaternion=continuous(trajectory[:, :4]),
-        rate=trajectory[:, 4:7].copy(),
+        quaternion=continuous(attitude[rows]),
+        rate=rate[rows],
         covariance=solution.covariance[rows],
-        mode=_modes(time, used | observations.inputs),
+        mode=_modes(time, {channel.name: _used(solution, channel) for channel in channels} | observations.inputs),
         suspect=suspect,
-        states={name: layout.values(trajectory, name).copy() for name in states},
+        states={name: values[rows] for name, values in states.items()},
     )
-    return Estimate(estimator, choice, history, _residuals(solution, channels), tuple(events), dict(learned))
+    choice = f"{estimator} was asked for."
+    return Judged(
+        Estimate(estimator, choice, history, _residuals(solution, channels), tuple(events), dict(learned)), misfit
+    )
 
 
 def _spans(time: Times, flags: Flags) -> list[tuple[int, int]]:
     return [(int(time[first]), int(time[beyond - 1])) for first, beyond in true_runs(flags)]
+
+
+def _used(solution: Solution, channel: Channel) -> Times:
+    """An accelerometer's averages speak for the readings around them, which at the ends lie outside."""
+    accepted, time = solution.accepted(channel), solution.layout.observations.time
+    if channel.sensor.kind == "accelerometer" and len(accepted) > 1:
+        reach = int(np.median(np.diff(accepted)))
+        return np.concatenate([[max(accepted[0] - 2 * reach, time[0])], accepted, [accepted[-1] + 2 * reach]])
+    return accepted
 
 
 def _modes(time: Times, used: Mapping[str, Times]) -> NDArray[np.str_]:
@@ -58,15 +103,20 @@ def _modes(time: Times, used: Mapping[str, Times]) -> NDArray[np.str_]:
 
 def _residuals(solution: Solution, channels: Sequence[Channel]) -> dict[str, Residuals]:
     values, covariances = solution.residuals()
-    sigma = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
-    residuals = {}
+    sigmas, residuals = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)), {}
     for channel in channels:
-        own = values[channel.rows]
+        known = np.isfinite(solution.states[channel.epochs, 3])
+        rows, components = channel.rows[known], tuple("xyz")
+        own, sigma = values[rows], sigmas[rows]
         if channel.sensor.kind == "magnetometer":  # The filters use its direction alone; the user wants it all.
             excess = np.linalg.norm(channel.measured, axis=1) - np.linalg.norm(channel.reference, axis=1)
-            own = own + excess[:, None] * directions(channel.measured)
-        time = solution.layout.observations.time[channel.epochs]
-        residuals[channel.name] = Residuals(
-            channel.unit, time, own, sigma[channel.rows], solution.rejected[channel.rows]
-        )
+            own = own + (excess[:, None] * directions(channel.measured))[known]
+        if channel.kind in (PHASE, CELL):
+            present = range(len(getattr(channel.sensor, "normals" if channel.kind == CELL else "baselines")))
+            in_place = channel.component[known, None] == np.array(present)
+            own, sigma = np.where(in_place, own[:, :1], np.nan), np.where(in_place, sigma[:, :1], np.nan)
+            components = tuple(f"{'cell' if channel.kind == CELL else 'baseline'}_{which + 1}" for which in present)
+        if len(rows):
+            time = solution.layout.observations.time[channel.epochs[known]]
+            residuals[channel.name] = Residuals(channel.unit, time, own, sigma, solution.rejected[rows], components)
     return residuals

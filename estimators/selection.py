@@ -1,129 +1,74 @@
-"""Run an estimator over one unbroken stretch of telemetry, or choose which to run."""
+"""`auto`: choose an estimator from the sensors and the motion, and another if that one fails or does not fit."""
+
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from estimators import kalman
-from estimators.kalman import Solution
-from estimators.kernels.types import QUATERNION, RATE_FORM, SPIN_FORM
-from estimators.layout import Layout, lay_out
-from estimators.observations import Observations
-from estimators.predictive import predict
-from estimators.results import assemble
-from estimators.startup import Start, find_starts
-from estimators.verdict import doubts
+from estimators.methods import Stretch
+from estimators.needs import lacking
+from estimators.results import Judged
 from spacecraft.errors import EstimationError
-from spacecraft.results import Estimate
-from spacecraft.rotations import is_spinning, turns_between
+from spacecraft.rotations import is_spinning
 
-TRY_PREDICTIVE_ABOVE = 0.02
-"""The share of suspect samples at which `auto` asks whether the predictive filter does better."""
+TRY_ANOTHER_ABOVE = 0.02
+"""The share of samples that an estimator does not fit, at which the next is tried."""
 
-
-def run_estimator(observations: Observations, name: str) -> Estimate:
-    with np.errstate(all="ignore"):  # Diverging starts overflow on their way to being discarded.
-        layout = lay_out(observations, torque_states=name != "spinkf" and _shows_torque(observations))
-        starts = find_starts(layout)
-        if name == "auto":
-            return _choose(layout, starts)
-        solutions = _solve(layout, SPIN_FORM if name == "spinkf" else RATE_FORM, starts)
-        choice = f"{name} was asked for."
-        return _predictive(choice, solutions) if name == "predictive" else _kalman(name, choice, solutions)
+_MERITS = {
+    "model-ekf": "model-ekf, which takes the gyro as a measurement and follows slow torques,",
+    "mekf": "mekf, which follows the gyro and no dynamics,",
+    "predictive": "predictive, which solves for unreported torques,",
+    "q-method": "q-method, which needs no model of the motion,",
+}
 
 
-def _choose(layout: Layout, starts: list[Start]) -> Estimate:
-    observations, rate = layout.observations, starts[0].states[:, 4:7]
-    if observations.mission.spacecraft.inertia is None:
-        choice = "The mission file gives no inertia, so model-ekf follows the rate with no dynamics."
-        return _kalman("model-ekf", choice, _solve(layout, RATE_FORM, starts))
-
-    speed_deg_s = np.degrees(np.linalg.norm(rate, axis=1))
-    if is_spinning(rate):
-        name, why = "spinkf", f"The spacecraft spins at {np.median(speed_deg_s):.3g}°/s about a steady axis"
-        spinning = lay_out(observations, torque_states=False)
-        # Torque states come last, so a start loses them by losing its last columns.
-        width = starts[0].states.shape[1] - layout.size + spinning.size
-        solutions = _solve(spinning, SPIN_FORM, [Start(s.states[:, :width], s.rejected, s.levels) for s in starts])
-    else:
-        gyro = "a gyro" if observations.gyros else "no gyro"
-        name = "model-ekf"
-        why = f"The spacecraft turns at {np.median(speed_deg_s):.3g}°/s with no fast steady spin, and has {gyro}"
-        solutions = _solve(layout, RATE_FORM, starts)
-    chosen = _kalman(name, f"{why}, which suits {name}.", solutions)
-
-    suspect = chosen.history.suspect.mean()
-    if suspect > TRY_PREDICTIVE_ABOVE and not observations.gyros:
-        choice = (
-            f"With no gyro to follow unreported torques, {name} left {suspect:.0%} of the pass suspect. "
-            "The predictive filter, which solves for them, left less."
-        )
-        try:
-            other = _predictive(choice, solutions)
-        except EstimationError:
-            return chosen
-        if other.history.suspect.mean() < suspect / 2:
-            return other
-    return chosen
-
-
-def _shows_torque(observations: Observations) -> bool:
-    """A slow torque can be told from the attitude's error with a gyro, or with the whole attitude in view."""
-    channels = observations.attitude_channels
-    return bool(observations.gyros) or len(channels) > 1 or channels[0].kind == QUATERNION
-
-
-def _solve(layout: Layout, form: int, starts: list[Start]) -> list[Solution]:
-    """A solution from each start that leads somewhere new, the likeliest first."""
-    solutions: list[Solution] = []
-    failures = []
-    for start in starts:
-        if any(_alike(start, solution) for solution in solutions):
+def choose(stretch: Stretch) -> Judged:
+    """A later estimator is taken only if it leaves under half as much of the pass suspect."""
+    why, names = _candidates(stretch)
+    chosen, story, failure = None, [why], None
+    for name in names:
+        # It leaves the gyro out, so it would pass a frozen sensor that the gyro had shown up.
+        if name == "q-method" and chosen and (stretch.has_gyro or len(stretch.observations.channels) < 2):
             continue
         try:
-            solutions.append(kalman.smooth(layout, form, start))
-        except EstimationError as failure:
-            failures.append(failure)
-    if not solutions:
-        raise failures[0]
-    return sorted(solutions, key=lambda solution: solution.surprise)
+            judged = stretch.run(name)
+        except EstimationError as error:
+            failure = failure or error
+            story += [] if chosen else [f"{name} failed: {error}"]
+            continue
+        suspect = judged.estimate.history.suspect.mean()
+        if chosen is None or suspect < chosen.estimate.history.suspect.mean() / 2:
+            if chosen:
+                story.append(f"But {chosen.estimate.estimator} did not fit {chosen.misfit.mean():.0%} of the pass.")
+            story += [] if name == names[0] else [f"So {_MERITS[name]} was used."]
+            chosen = judged
+        if chosen.misfit.mean() <= TRY_ANOTHER_ABOVE:
+            break
+    if chosen is None:
+        assert failure
+        raise failure
+    return chosen._replace(estimate=replace(chosen.estimate, choice=" ".join(story)))
 
 
-def _alike(start: Start, solution: Solution) -> bool:
-    apart = np.linalg.norm(turns_between(start.states[:, :4], solution.states[:, :4]), axis=1)
-    return solution.converged and bool(np.quantile(apart, 0.9) < 0.1)
-
-
-def _kalman(name: str, choice: str, solutions: list[Solution]) -> Estimate:
-    best, *rivals = solutions
-    channels = best.layout.observations.channels
-    found = doubts(best, channels, rivals)
-    if not best.layout.observations.mission.estimator.smooth:
-        best = kalman.forward(best, SPIN_FORM if name == "spinkf" else RATE_FORM)
-        reasons = {doubt.reason for doubt in found}
-        found += [doubt for doubt in doubts(best, channels, []) if doubt.reason not in reasons]
-    states = [group for group in best.layout.blocks if not group.endswith(("inertia", ".calibration"))]
-    return assemble(name, choice, best, channels, found, states, _learned(best))
-
-
-def _predictive(choice: str, solutions: list[Solution]) -> Estimate:
-    best, *rivals = solutions
-    solution, learned = predict(best)
-    channels = best.layout.observations.attitude_channels
-    return assemble(
-        "predictive",
-        choice,
-        solution,
-        channels,
-        doubts(solution, channels, rivals),
-        ["torque_nm"],
-        _learned(best) | learned,
-    )
-
-
-def _learned(solution: Solution) -> dict[str, float]:
-    """The levels that the data set; a group of states has the 1σ of its prior."""
-    layout = solution.layout
-    return {
-        f"prior.{name}" if name in layout.blocks else name: solution.levels[name]
-        for name, source in layout.sources.items()
-        if source.least < source.most
-    }
+def _candidates(stretch: Stretch) -> tuple[str, list[str]]:
+    """The reason for the first, and all that can work in the order in which to try them."""
+    mission, gyro = stretch.mission, stretch.has_gyro
+    if gyro and (mission.site or mission.spacecraft.inertia is None):
+        lack = "On a bench the torques are unknown" if mission.site else "The mission file gives no inertia"
+        why, names = f"{lack}, so mekf follows the gyro with no dynamics.", ["mekf", "model-ekf"]
+    elif mission.spacecraft.inertia is None:
+        why, names = "There is no inertia and no gyro, so model-ekf follows the rate with no dynamics.", ["model-ekf"]
+    else:
+        why, names = "With the inertia known, model-ekf comes first.", ["model-ekf"]
+        with suppress(EstimationError):
+            rate = stretch.starts[0].states[:, 4:7]
+            speed = f"{np.degrees(np.median(np.linalg.norm(rate, axis=1))):.3g}°/s"
+            why = f"The spacecraft turns at {speed} with no fast steady spin, which suits model-ekf."
+            if is_spinning(rate):
+                why, names = (
+                    f"The spacecraft spins at {speed} about a steady axis, which suits spinkf.",
+                    ["spinkf", *names],
+                )
+        names.append("mekf" if gyro else "predictive")
+    has_frames = not lacking("q-method", mission, stretch.telemetry, has_orbit=stretch.orbit is not None)
+    return why, names + ["q-method"] * has_frames

@@ -1,25 +1,20 @@
 """The estimators behind one function."""
 
-from contextlib import suppress
-from dataclasses import replace
-from typing import get_args
+import numpy as np
 
-from estimators.observations import gather
-from estimators.pieces import blind_gaps, join, split
-from estimators.selection import run_estimator
-from estimators.verdict import UNSETTLED
-from spacecraft.errors import EstimationError, suggest
-from spacecraft.mission import EstimatorName, Mission
+from estimators.methods import Stretch
+from estimators.needs import require, usable
+from estimators.results import Judged
+from estimators.selection import choose
+from spacecraft.mission import Mission
 from spacecraft.orbit import Orbit
-from spacecraft.results import Estimate, Event
+from spacecraft.results import Estimate
+from spacecraft.site import Site
 from spacecraft.telemetry import Telemetry
 
 
 def check_estimator(mission: Mission, name: str) -> None:
-    if name not in get_args(EstimatorName):
-        raise EstimationError(f'There is no estimator "{name}". {suggest(name, get_args(EstimatorName))}')
-    if name in ("spinkf", "predictive") and mission.spacecraft.inertia is None:
-        raise EstimationError(f"{name} needs the inertia. Set spacecraft.inertia, or use model-ekf or auto.")
+    require(name, mission, mission.sensors, "the mission", has_orbit=bool(mission.orbit or mission.site))
 
 
 def estimate(
@@ -27,31 +22,16 @@ def estimate(
 ) -> Estimate:
     """Solve one pass, with no first attitude and no tuning.
 
-    `telemetry` should be calibrated already. `estimator` is "spinkf", "predictive", "model-ekf" or
-    "auto", and by default the mission's. Raises `EstimationError` when there is no solution; a
-    doubtful one is returned, with its samples marked suspect and the reasons in its events.
+    `telemetry` should be calibrated already. `estimator` is by default the mission's, and `orbit`
+    its site if it has one. Raises `EstimationError` when there is no solution; a doubtful one is
+    returned, with its samples marked suspect and the reasons in its events.
     """
-    name = estimator or mission.estimator.name
-    check_estimator(mission, name)
-    observations = gather(mission, telemetry, orbit)
-    gaps = blind_gaps(observations)
-    try:
-        whole = run_estimator(observations, name)
-    except EstimationError:
-        if not gaps:
-            raise
-        return _in_pieces(mission, telemetry, orbit, name, gaps)
-    if gaps and any(event.message == UNSETTLED for event in whole.events):
-        with suppress(EstimationError):
-            return _in_pieces(mission, telemetry, orbit, name, gaps)
-    return whole
+    name, telemetry = estimator or mission.estimator.name, usable(mission, telemetry)
+    orbit = Site(**mission.site.model_dump()) if mission.site else orbit
+    require(name, mission, telemetry, "this pass", has_orbit=orbit is not None)
+    with np.errstate(all="ignore"):  # Diverging starts overflow on their way to being discarded.
+        return _run(Stretch(mission, telemetry, orbit), name).estimate
 
 
-def _in_pieces(
-    mission: Mission, telemetry: Telemetry, orbit: Orbit | None, name: str, gaps: list[tuple[int, int]]
-) -> Estimate:
-    longest, *others = sorted(split(telemetry, gaps), key=lambda piece: -sum(map(len, piece.values())))
-    main = run_estimator(gather(mission, longest, orbit), name)
-    joined = join([main, *(run_estimator(gather(mission, piece, orbit), main.estimator) for piece in others)])
-    message = "The motion could not be carried across the gaps, so each stretch between them was solved alone."
-    return replace(joined, events=(*joined.events, *(Event("warning", *gap, message) for gap in gaps)))
+def _run(stretch: Stretch, name: str) -> Judged:
+    return choose(stretch) if name == "auto" else stretch.run(name)

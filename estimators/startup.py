@@ -10,17 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from estimators.guesses import PHASES, RateGuess, attitude_guesses, find_anchor, rate_guesses
 from estimators.kernels.extended import extended_filter
-from estimators.kernels.types import CORE, QUATERNION, RATE_FORM, SHIFT
-from estimators.layout import Layout, Levels, bias_name
-from estimators.observations import Channel, Observations
-from estimators.rates import RateGuess, rate_guesses
-from spacecraft.arrays import Flags, Floats, Quaternions
+from estimators.kernels.types import RATE_FORM, SHIFT
+from estimators.layout import ATTITUDE_NOISE, PHASE_NOISE, TORQUE_NOISE, Layout, Levels
+from estimators.solution import Start
+from spacecraft.arrays import Floats
 from spacecraft.errors import EstimationError
 from spacecraft.rotations import turns_between
 
-PHASES = 12
-"""Guesses at the turn about a single observed direction."""
 ATTITUDE_SIGMA = 0.3
 LOOSENESS = (1.0, 30.0, 1000.0)
 """Factors on the torque noise: a quiet spacecraft, a disturbed one, and one under control."""
@@ -29,15 +27,6 @@ LARGE_GYRO_BIAS = 0.05
 FIRST_LAP = 40
 """Attitude observations before the first runners drop out. Each lap is three times the last."""
 MOST_STARTS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """A trajectory near enough to the truth to linearise about, in the rate formulation."""
-
-    states: Floats
-    rejected: Flags
-    levels: Levels
 
 
 @dataclass(eq=False)
@@ -75,12 +64,14 @@ class _Track:
 def find_starts(layout: Layout) -> list[Start]:
     """The likeliest trajectory, and after it any different ones that cannot yet be ruled out."""
     observations, track = layout.observations, _Track(layout)
-    sightings = np.sort(np.concatenate([channel.epochs for channel in observations.attitude_channels]))
-    anchor, end = int(sightings[0]), len(observations.time)
-    rates, attitudes = rate_guesses(observations, anchor), _attitude_guesses(observations, anchor)
+    first, end = find_anchor(observations), len(observations.time)
+    anchor = int(first.epochs[0])
+    sightings = np.sort(np.concatenate([np.unique(channel.epochs) for channel in observations.attitude_channels]))
+    sightings = sightings[sightings >= anchor]
+    rates, attitudes = rate_guesses(observations, anchor), attitude_guesses(observations, first)
     leagues = [
         [_runner(layout, attitude, rate, _levels(layout, rate, *guess)) for rate in rates for attitude in attitudes]
-        for guess in itertools.product(LOOSENESS, (False, True) if observations.gyros else (False,))
+        for guess in itertools.product(LOOSENESS, (False, True) if _gyro_biases(layout) else (False,))
     ]
 
     epoch, lap = anchor, FIRST_LAP
@@ -99,7 +90,7 @@ def find_starts(layout: Layout) -> list[Start]:
         track.states[-1] = runner.state
         track.run(runner, end - 1, -1, resume=True)
         if np.isfinite(runner.surprise):
-            starts.append(Start(track.states.copy(), track.rejected.copy(), runner.levels))
+            starts.append(Start(layout, track.states.copy(), track.rejected.copy(), runner.levels, np.zeros((end, 4))))
     if not starts:
         raise EstimationError(
             "No attitude fits this pass: every start diverged. Check the sensors' units, columns and mounting."
@@ -107,32 +98,32 @@ def find_starts(layout: Layout) -> list[Start]:
     return starts
 
 
-def _attitude_guesses(observations: Observations, anchor: int) -> Quaternions:
-    present = [channel for channel in observations.attitude_channels if channel.epochs[0] == anchor]
-    channel: Channel = next((channel for channel in present if channel.kind == QUATERNION), present[0])
-    if channel.kind == QUATERNION:
-        return channel.measured[:1]
-    reference = channel.reference[0] / np.linalg.norm(channel.reference[0])
-    aligned = Rotation.align_vectors(reference, channel.measured[0])[0]
-    return (Rotation.from_rotvec(np.outer(np.arange(PHASES) * 2 * np.pi / PHASES, reference)) * aligned).as_quat()
-
-
 def _levels(layout: Layout, rate: RateGuess, looseness: float, large_bias: bool) -> Levels:
-    levels, speed = layout.guesses(), float(np.linalg.norm(rate.value))
-    # Whatever the model gets wrong about a spinning body grows with the spin.
-    levels["torque_noise_nm_sqrt_s"] *= looseness + 100 * speed**1.5 * looseness**0.5
-    levels["attitude_noise_rad_sqrt_s"] *= 1 + 10 * speed * looseness**0.5
-    levels["phase_noise_rad_sqrt_s"] *= 1 + 30 * speed * looseness**0.5
-    for gyro in layout.observations.gyros if large_bias else ():
-        levels[bias_name(gyro)] = max(LARGE_GYRO_BIAS, levels[bias_name(gyro)])
+    levels, speed, drive = layout.guesses(), float(np.linalg.norm(rate.value)), layout.observations.drive
+    # Whatever the model gets wrong about a spinning body, or a gyro about its rate, grows with the spin.
+    if drive:
+        briskest = np.quantile(np.linalg.norm(drive.rates, axis=1), 0.95)
+        levels[ATTITUDE_NOISE] += 1e-4 * (looseness - 1) * briskest
+    else:
+        levels[TORQUE_NOISE] *= looseness + 100 * speed**1.5 * looseness**0.5
+        levels[ATTITUDE_NOISE] *= 1 + 10 * speed * looseness**0.5
+    levels[PHASE_NOISE] *= 1 + 30 * speed * looseness**0.5
+    for name in _gyro_biases(layout) if large_bias else ():
+        levels[name] = max(LARGE_GYRO_BIAS, levels[name])
     return levels
+
+
+def _gyro_biases(layout: Layout) -> list[str]:
+    return [name for name in layout.sources if name.endswith(".bias_rad_s")]
 
 
 def _runner(layout: Layout, attitude: Floats, rate: RateGuess, levels: Levels) -> _Runner:
     state = np.zeros(layout.size + SHIFT)
-    state[: CORE - 1] = *attitude, *rate.value
+    state[:4] = attitude
+    state[4:7] = Rotation.from_quat(attitude).apply(rate.value, inverse=True) if rate.in_gcrf else rate.value
     _, variances = layout.noise(levels)
-    variances[:3], variances[3:6] = ATTITUDE_SIGMA**2, rate.sigma**2
+    variances[:3] = ATTITUDE_SIGMA**2
+    variances[3:6] += rate.sigma**2
     return _Runner(state, np.diag(variances), levels)
 
 

@@ -22,7 +22,7 @@ MOST_REJECTED = 0.25
 
 class Tuner:
     def __init__(self, layout: Layout, levels: Levels) -> None:
-        self.layout, self.levels = (layout, layout.guesses() | {k: v for k, v in levels.items() if k in layout.sources})
+        self.layout, self.levels = layout, dict(levels)
         self._last = dict.fromkeys(self.levels, 0.0)
         self._stride = dict.fromkeys(self.levels, 1.0)
 

@@ -18,11 +18,12 @@ def directions(vectors: Vectors) -> Vectors:
 
 
 def continuous(quaternions: Quaternions) -> Quaternions:
-    """The same attitudes, each with the sign nearer the one before, and w ≥ 0 in the first."""
-    if len(quaternions) == 0:
-        return quaternions
-    alignment = np.append(quaternions[0, 3], np.sum(quaternions[1:] * quaternions[:-1], axis=1))
-    return quaternions * np.cumprod(np.where(alignment < 0, -1.0, 1.0))[:, None]
+    """The same attitudes, each with the sign nearer the one before, and w ≥ 0 in the first. NaN stays NaN."""
+    signs, rows = np.ones(len(quaternions)), np.flatnonzero(np.isfinite(quaternions[:, 3]))
+    known = quaternions[rows]
+    alignment = np.append(known[:1, 3], np.sum(known[1:] * known[:-1], axis=1))
+    signs[rows] = np.cumprod(np.where(alignment < 0, -1.0, 1.0))
+    return quaternions * signs[:, None]
 
 
 def turns_between(start: Quaternions, end: Quaternions) -> Vectors:

@@ -3,7 +3,7 @@
 import erfa
 import numpy as np
 
-from spacecraft.arrays import Flags, Times, Vectors
+from spacecraft.arrays import Flags, Floats, Times, Vectors
 from spacecraft.frames import hourly
 from spacecraft.rotations import directions
 from spacecraft.timescales import terrestrial_date
@@ -29,7 +29,12 @@ def sun_direction(time: Times, position: Vectors) -> Vectors:
     return directions(hourly(_apparent_sun, time) - position)
 
 
-def in_eclipse(position: Vectors, to_sun: Vectors) -> Flags:
-    """Whether a spherical Earth with no atmosphere hides the Sun's centre: the middle of the penumbra."""
+def sunlight_strength(time: Times) -> Floats:
+    """At the Earth, as a share of that at 1 au."""
+    return (erfa.DAU / np.linalg.norm(hourly(_apparent_sun, time), axis=1)) ** 2
+
+
+def in_eclipse(position: Vectors, to_sun: Vectors, margin: float = 0.0) -> Flags:
+    """Whether a spherical Earth, larger by a margin in metres, hides the Sun's centre: the middle of the penumbra."""
     behind = np.sum(position * to_sun, axis=1) < 0
-    return behind & (np.linalg.norm(np.cross(position, to_sun), axis=1) < EARTH_RADIUS)
+    return behind & (np.linalg.norm(np.cross(position, to_sun), axis=1) < EARTH_RADIUS + margin)

@@ -2,23 +2,35 @@
 
 import numpy as np
 
+from estimators.kernels.covariance import diffusion_in, predict_covariance, scale_noise_inputs, turn_covariance
 from estimators.kernels.linear import copy, copy_row
-from estimators.kernels.measurement import innovate, observation_for, observe, surprise, update
-from estimators.kernels.propagation import predict_covariance, propagate, scale_noise_inputs, scratch_for
+from estimators.kernels.measurement import innovate, observation_for, surprise, update
+from estimators.kernels.propagation import propagate, scratch_for
+from estimators.kernels.sensors import observe
 from estimators.kernels.states import correct, motion_of
 from estimators.kernels.types import (
     GYRO,
     NOISE_INPUTS,
+    PHASE,
+    QUATERNION,
     RATE_FORM,
     VECTOR,
     Model,
     Noise,
     Timeline,
-    column,
     forcing_at,
-    put_column,
 )
-from spacecraft.algebra import Vec, from_rotation_vector, norm, put_vector, unrotate, vector_at
+from estimators.kernels.variants import update_variant
+from spacecraft.algebra import (
+    Vec,
+    dot,
+    from_rotation_vector,
+    matrix_of,
+    norm,
+    times,
+    unit,
+    vector_at,
+)
 from spacecraft.arrays import Flags, Floats
 from spacecraft.compiler import compiled
 
@@ -27,16 +39,10 @@ LOST_AFTER = 6
 
 
 @compiled
-def _turn_covariance(turn: Vec, covariance: Floats) -> None:
-    """Follow the body axes through a correction, as in Markley and Sedlak's (38).
-
-    An unobserved rotation then stays put in inertial space, and is not mistaken for an observed one.
-    """
-    rotation = from_rotation_vector(turn)
-    for j in range(len(covariance)):
-        put_column(covariance, 0, j, unrotate(rotation, column(covariance, 0, j)))
-    for i in range(len(covariance)):
-        put_vector(covariance[i], 0, unrotate(rotation, vector_at(covariance[i], 0)))
+def _curvature(lever: Vec, covariance: Floats) -> float:
+    """What a projection loses to second order in the attitude's error. A turn about the lever changes nothing."""
+    x, y, z = matrix_of(covariance)
+    return 0.5 * norm(lever) * (x[0] + y[1] + z[2] - dot(unit(lever), times((x, y, z), unit(lever))))
 
 
 @compiled
@@ -59,7 +65,7 @@ def extended_filter(
     state: Floats,
     covariance: Floats,
     states: Floats,
-    attitude_covariances: Floats,
+    covariances: Floats,
     rejected: Flags,
 ) -> float:
     """Filter from one epoch up to another, forward or backward in time, and return the total surprise.
@@ -71,24 +77,29 @@ def extended_filter(
     size, direction = len(covariance), 1 if beyond > epoch else -1
     scratch, observation = scratch_for(size), observation_for(size)
     sensitivity, moved, error = np.zeros((6, size + NOISE_INPUTS)), np.zeros((size, size)), np.zeros(size)
+    diffusion = np.zeros(size)
     total, misses, last_hit = 0.0, 0, timeline.seconds[epoch]
     for k in range(epoch + direction if resume else epoch, beyond, direction):
         if k != epoch:
-            duration = timeline.seconds[k] - timeline.seconds[k - direction]
+            step, duration = max(k, k - direction), timeline.seconds[k] - timeline.seconds[k - direction]
             propagate(model, timeline, k - direction, k, state, sensitivity, scratch)
-            scale_noise_inputs(noise, duration, sensitivity)
-            predict_covariance(model.decay, noise.diffusion, duration, sensitivity, covariance, moved, covariance)
+            scale_noise_inputs(noise, step, duration, sensitivity)
+            diffusion_in(model, noise, step, diffusion)
+            predict_covariance(model.decay, diffusion, duration, sensitivity, covariance, moved, covariance)
         wheel = forcing_at(timeline, k).wheel
         for row in range(timeline.first[k], timeline.first[k + 1]):
             sensor = timeline.sensor[row]
             observe(model, noise, timeline, row, state, motion_of(model, state, wheel), observation)
+            if model.kind[sensor] >= PHASE:
+                observation.covariance[0, 0] += _curvature(vector_at(timeline.measured[row], 0), covariance) ** 2
             chi_square, gate = innovate(observation, covariance, 1.0, 1.0), noise.gate[sensor]
             total += surprise(observation, chi_square, gate)
             rejected[row] = chi_square > gate
             if model.kind[sensor] != GYRO:
                 misses = misses + 1 if rejected[row] else 0
                 if misses == LOST_AFTER:
-                    length = norm(vector_at(timeline.reference[row], 0)) if model.kind[sensor] == VECTOR else 1.0
+                    lever = timeline.reference[row] if model.kind[sensor] == VECTOR else timeline.measured[row]
+                    length = 1.0 if model.kind[sensor] == QUATERNION else norm(vector_at(lever, 0))
                     angle = norm(vector_at(observation.residual, 0)) / length
                     _reopen(model.form, angle, abs(timeline.seconds[k] - last_hit), covariance)
                     chi_square, misses = innovate(observation, covariance, 1.0, 1.0), 0
@@ -97,10 +108,14 @@ def extended_filter(
             for i in range(size):
                 error[i] = 0.0
             update(observation, gate / max(chi_square, gate), error, covariance)
-            correct(model, state, error, wheel)
-            _turn_covariance(vector_at(error, 0), covariance)
+            if model.variant == 4:
+                correct(model, state, error, wheel)
+                # Markley and Sedlak's (38): an unobserved rotation then stays put in inertial space.
+                turn_covariance(from_rotation_vector(vector_at(error, 0)), covariance)
+            else:
+                update_variant(model.variant, state, error, covariance)
         if not abs(total) < np.inf:
             return np.inf
         copy_row(state, states[k])
-        copy(covariance, attitude_covariances[k])
+        copy(covariance, covariances[k])
     return total

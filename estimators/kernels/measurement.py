@@ -1,49 +1,11 @@
-"""What each kind of sensor should read, and the one measurement update that all filters share."""
+"""The one measurement update that all Kalman filters share."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from estimators.kernels.linear import add_transposed_product, cholesky, copy, fill, product, row_dot, solve_lower
-from estimators.kernels.states import Motion, inertia_times, motion_of, rate_slope
-from estimators.kernels.types import (
-    ABSENT,
-    GYRO,
-    QUATERNION,
-    SHIFT,
-    VECTOR,
-    Model,
-    Noise,
-    Timeline,
-    axis,
-    block,
-    column,
-    forcing_at,
-    put_column,
-)
-from spacecraft.algebra import (
-    IDENTITY,
-    ZERO,
-    Vec,
-    add,
-    add_scaled,
-    cross,
-    dot,
-    from_rotation_vector,
-    matrix_of,
-    multiply,
-    norm,
-    put_vector,
-    quaternion_of,
-    scale,
-    subtract,
-    times,
-    turn_between,
-    unit,
-    unrotate,
-    vector_at,
-)
+from estimators.kernels.linear import add_transposed_product, cholesky, product, row_dot, solve_lower
 from spacecraft.arrays import Floats
 from spacecraft.compiler import compiled
 
@@ -52,6 +14,7 @@ class Observation(NamedTuple):
     """One observation, linearised about a state, and room to weigh it."""
 
     residual: Floats
+    """(3,). A reading of one number leaves the other two at zero."""
     slopes: Floats
     """(3, n): H."""
     covariance: Floats
@@ -69,87 +32,6 @@ def observation_for(size: int) -> Observation:
     return Observation(
         np.zeros(3), np.zeros((3, size)), np.zeros((3, 3)), np.zeros(3), np.zeros((3, size + 1)), np.zeros((3, 3))
     )
-
-
-@compiled
-def _arc(predicted: Vec, measured: Vec) -> Vec:
-    """The great-circle step from one direction to another, times the first's length.
-
-    Unlike the difference of the vectors it stays linear in the attitude error, up to half a turn.
-    """
-    normal = cross(predicted, measured)
-    angle = math.atan2(norm(normal), dot(predicted, measured))
-    return scale(angle, cross(unit(normal), predicted))
-
-
-@compiled
-def _distort(timeline: Timeline, row: int, first: int, state: Floats, true: Vec, slopes: Floats) -> Vec:
-    """What a vector sensor reads, given the states of its calibration's errors; and the slopes to match."""
-    matrices, offsets = timeline.mode_matrices[timeline.sensor[row]], timeline.mode_offsets[row]
-    reading, (x, y, z) = true, IDENTITY
-    for mode in range(len(matrices)):
-        matrix, amount = matrix_of(matrices[mode]), state[first + mode + SHIFT]
-        reading = add_scaled(reading, amount, add(times(matrix, true), vector_at(offsets[mode], 0)))
-        x, y, z = (add_scaled(x, amount, matrix[0]), add_scaled(y, amount, matrix[1]), add_scaled(z, amount, matrix[2]))
-    for index in range(slopes.shape[1]):
-        slope, mode = times((x, y, z), column(slopes, 0, index)), index - first
-        if 0 <= mode < len(matrices):
-            slope = add(times(matrix_of(matrices[mode]), true), vector_at(offsets[mode], 0))
-        put_column(slopes, 0, index, slope)
-    return reading
-
-
-@compiled
-def observe(
-    model: Model, noise: Noise, timeline: Timeline, row: int, state: Floats, motion: Motion, out: Observation
-) -> None:
-    """Markley and Sedlak's (56) to (64), with the sensor's bias and the error of its mounting."""
-    sensor, measured, slopes = timeline.sensor[row], timeline.measured[row], out.slopes
-    kind, bias_at, mounting_at = model.kind[sensor], model.bias_at[sensor], model.mounting_at[sensor]
-    tilt = add(block(state, mounting_at), block(state, bias_at) if kind == QUATERNION else ZERO)
-    mounting = from_rotation_vector(tilt)
-    attitude, rate = multiply(motion.attitude, mounting), unrotate(mounting, motion.rate)
-    predicted = rate if kind == GYRO else unrotate(attitude, vector_at(timeline.reference[row], 0))
-
-    fill(slopes, 0.0)
-    if kind == GYRO:
-        changes = model.inertia_changes
-        for index in range(slopes.shape[1]):
-            by_inertia = inertia_times(changes, index - model.inertia_at, motion.rate)
-            put_column(slopes, 0, index, unrotate(mounting, rate_slope(model.form, motion, index, by_inertia)))
-    for i in range(3):
-        by_attitude, by_tilt = unrotate(mounting, axis(i)), add_scaled(axis(i), -0.5, cross(tilt, axis(i)))
-        if kind != QUATERNION:
-            by_attitude, by_tilt = cross(predicted, by_attitude), cross(predicted, by_tilt)
-        if kind != GYRO:
-            put_column(slopes, 0, i, by_attitude)
-        if mounting_at != ABSENT:
-            put_column(slopes, 0, mounting_at + i, by_tilt)
-        if bias_at != ABSENT and kind != VECTOR:
-            put_column(slopes, 0, bias_at + i, axis(i) if kind == GYRO else by_tilt)
-
-    if kind == GYRO:
-        drift, residual = ZERO, subtract(vector_at(measured, 0), add(rate, block(state, bias_at)))
-    elif kind == QUATERNION:
-        drift, residual = rate, turn_between(attitude, quaternion_of(measured))
-    else:
-        if model.modes_at[sensor] != ABSENT:
-            predicted = _distort(timeline, row, model.modes_at[sensor], state, predicted, slopes)
-        if bias_at != ABSENT:
-            predicted = add(predicted, block(state, bias_at))
-            for i in range(3):
-                put_column(slopes, 0, bias_at + i, axis(i))
-        if bias_at != ABSENT or model.modes_at[sensor] != ABSENT:
-            direction = unit(predicted)
-            for index in range(slopes.shape[1]):  # Only the direction is measured.
-                slope = column(slopes, 0, index)
-                put_column(slopes, 0, index, add_scaled(slope, -dot(slope, direction), direction))
-        drift, residual = cross(predicted, rate), _arc(predicted, vector_at(measured, 0))
-    for i in range(3):
-        jitter = scale(noise.timing[sensor] * drift[i], drift)
-        put_column(out.covariance, 0, i, add_scaled(jitter, noise.sample[sensor], axis(i)))
-    put_vector(out.residual, 0, residual)
-    put_vector(out.drift, 0, drift)
 
 
 @compiled
@@ -191,17 +73,3 @@ def update(observation: Observation, weight: float, error: Floats, covariance: F
         for j in range(size):
             error[j] += weight * whitened[i, j] * whitened[i, size]
     add_transposed_product(-weight, whitened, whitened, covariance)
-
-
-@compiled
-def residuals_along(
-    model: Model, noise: Noise, timeline: Timeline, states: Floats, residuals: Floats, covariances: Floats
-) -> None:
-    """Every observation's residual against a trajectory, and its own covariance."""
-    observation = observation_for(len(model.decay))
-    for k in range(len(states)):
-        motion = motion_of(model, states[k], forcing_at(timeline, k).wheel)
-        for row in range(timeline.first[k], timeline.first[k + 1]):
-            observe(model, noise, timeline, row, states[k], motion, observation)
-            put_vector(residuals[row], 0, vector_at(observation.residual, 0))
-            copy(observation.covariance, covariances[row])

@@ -3,10 +3,11 @@
 import numpy as np
 
 from estimators.kernels.linear import copy, copy_row, fill, product
-from estimators.kernels.measurement import Observation, observation_for, observe
+from estimators.kernels.measurement import Observation, observation_for
 from estimators.kernels.propagation import propagate, scratch_for
+from estimators.kernels.sensors import observe
 from estimators.kernels.states import motion_of
-from estimators.kernels.types import NOISE_INPUTS, SHIFT, Model, Noise, Timeline, block, column, forcing_at
+from estimators.kernels.types import CORE, NOISE_INPUTS, SHIFT, Model, Noise, Timeline, block, column, forcing_at
 from spacecraft.algebra import add, dot, matrix_of, put_vector, scale, symmetric_inverse, times, vector_at
 from spacecraft.arrays import Flags, Floats
 from spacecraft.compiler import compiled
@@ -35,7 +36,7 @@ def _add_observation(observation: Observation, seen: Floats, normal: Floats, gra
 def predictive_filter(
     model: Model, noise: Noise, timeline: Timeline, skipped: Flags, horizon: int, weight: float, states: Floats
 ) -> None:
-    """Fill in the trajectory from its first row. Its torque states become the model error d.
+    """Fill in the trajectory from its first row. Its torque states become the model error d; the others stay.
 
     At each sample d minimises the paper's (18), summed over the next `horizon` samples, with
     W = weight · I. It is then applied up to the next sample. The output and its slope by d are
@@ -73,5 +74,6 @@ def predictive_filter(
 
             change = times(symmetric_inverse(matrix_of(normal)), vector_at(gradient, 0))
             put_vector(states[k], at + SHIFT, add(previous, change))
-        copy_row(states[k], states[k + 1])
+        copy_row(states[k, :CORE], states[k + 1, :CORE])
+        put_vector(states[k + 1], at + SHIFT, block(states[k], at))
         propagate(model, timeline, k, k + 1, states[k + 1], sensitivity, scratch)

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.kernels.linear import add_product, copy, fill, product, row_dot
+from estimators.kernels.covariance import persistence
+from estimators.kernels.kinematics import follow_gyro
+from estimators.kernels.linear import add_product, copy, fill, product
 from estimators.kernels.spin import spin_attitude, spin_step
 from estimators.kernels.states import (
     Motion,
@@ -29,7 +31,6 @@ from estimators.kernels.types import (
     SHIFT,
     SPIN_FORM,
     Model,
-    Noise,
     Timeline,
     axis,
     block,
@@ -151,14 +152,9 @@ def _turn(motion: Motion, wheel: Vec, duration: float) -> float:
 
 
 @compiled
-def propagate(
+def _follow_dynamics(
     model: Model, timeline: Timeline, epoch: int, target: int, state: Floats, sensitivity: Floats, scratch: Scratch
 ) -> None:
-    """Move a state to a neighbouring epoch, earlier or later.
-
-    `sensitivity` becomes the first six rows of the error's transition, followed by the effect of
-    each noise input when held at one through the step.
-    """
     duration = timeline.seconds[target] - timeline.seconds[epoch]
     form, changes, inertia_at = model.form, model.inertia_changes, model.inertia_at
     disturbance = block(state, model.torque_at)
@@ -188,6 +184,8 @@ def propagate(
                 attitude, momentum = rigid_body_step(body, attitude, momentum, start, end, step / parts)
         if form == SPIN_FORM:
             attitude, momentum = spin_attitude(spin, frame), spin.body
+        if sensitivity.shape[1] == 0:
+            continue
         turn, middle = turn_between(before, attitude), between(first, last, (k + 0.5) / steps)
         rate = scale(1.0 / step, turn)
         average = Motion(body, turned(before, scale(0.5, turn)), body_momentum(body, rate, middle.wheel), rate)
@@ -203,51 +201,20 @@ def propagate(
         turn, change = column(sensitivity, 0, index), column(sensitivity, 3, index)
         by_inertia = inertia_times(changes, index - inertia_at, motion.rate)
         put_column(sensitivity, 3, index, motion_error(form, motion, turn, change, by_inertia))
-    for index in range(6, len(model.decay)):
-        state[index + SHIFT] *= persistence(model.decay[index], duration)
 
 
 @compiled
-def persistence(decay: float, duration: float) -> float:
-    return math.exp(-decay * abs(duration)) if decay else 1.0
-
-
-@compiled
-def drift_variance(decay: float, diffusion: float, duration: float) -> float:
-    """What a Gauss-Markov state, or a random walk, gains in a step."""
-    return diffusion * (-math.expm1(-2.0 * decay * abs(duration)) / (2.0 * decay) if decay else abs(duration))
-
-
-@compiled
-def scale_noise_inputs(noise: Noise, duration: float, sensitivity: Floats) -> None:
-    """Make each noise column the effect of one standard deviation of that noise's mean over the step."""
-    size = len(noise.diffusion)
-    for j in range(NOISE_INPUTS):
-        sigma = math.sqrt(noise.process[j // 3] / abs(duration))
-        for i in range(6):
-            sensitivity[i, size + j] *= sigma
-
-
-@compiled
-def predict_covariance(
-    decay: Floats, diffusion: Floats, duration: float, sensitivity: Floats, before: Floats, moved: Floats, after: Floats
+def propagate(
+    model: Model, timeline: Timeline, epoch: int, target: int, state: Floats, sensitivity: Floats, scratch: Scratch
 ) -> None:
-    """moved = Φ P, and after = Φ P Φᵀ + Q. `after` may be `before`."""
-    size = len(decay)
-    product(sensitivity, before, moved)
-    for i in range(6, size):
-        keep = persistence(decay[i], duration)
-        for j in range(size):
-            moved[i, j] = keep * before[i, j]
-    for j in range(6):
-        for i in range(j, size):
-            after[i, j] = row_dot(moved, i, sensitivity, j, size)
-            if i < 6:
-                for k in range(size, size + NOISE_INPUTS):
-                    after[i, j] += sensitivity[i, k] * sensitivity[j, k]
-            after[j, i] = after[i, j]
-    for j in range(6, size):
-        keep = persistence(decay[j], duration)
-        for i in range(j, size):
-            after[i, j] = after[j, i] = keep * moved[i, j]
-        after[j, j] += drift_variance(decay[j], diffusion[j], duration)
+    """Move a state to a neighbouring epoch, earlier or later.
+
+    `sensitivity` becomes the first six rows of the error's transition, followed by the effect of
+    each noise input when held at one through the step. One with no columns is not worked out.
+    """
+    if len(timeline.drive):
+        follow_gyro(model, timeline, epoch, target, state, sensitivity)
+    else:
+        _follow_dynamics(model, timeline, epoch, target, state, sensitivity, scratch)
+    for index in range(6, len(model.decay)):
+        state[index + SHIFT] *= persistence(model.decay[index], timeline.seconds[target] - timeline.seconds[epoch])

@@ -11,6 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.kernels.covariance import (
+    diffusion_in,
+    drift_variance,
+    persistence,
+    predict_covariance,
+    scale_noise_inputs,
+)
 from estimators.kernels.linear import (
     add_transposed_product,
     cholesky,
@@ -21,17 +28,21 @@ from estimators.kernels.linear import (
     solve_lower,
     solve_upper,
 )
-from estimators.kernels.measurement import Observation, discount, innovate, observation_for, observe, surprise, update
-from estimators.kernels.propagation import (
-    drift_variance,
-    persistence,
-    predict_covariance,
-    propagate,
-    scale_noise_inputs,
-    scratch_for,
-)
+from estimators.kernels.measurement import Observation, discount, innovate, observation_for, surprise, update
+from estimators.kernels.propagation import propagate, scratch_for
+from estimators.kernels.sensors import observe
 from estimators.kernels.states import add_difference, motion_of
-from estimators.kernels.types import NOISE_INPUTS, VECTOR, Model, Noise, Timeline, axis, forcing_at
+from estimators.kernels.types import (
+    ABSENT,
+    NOISE_INPUTS,
+    TORQUE_WALK,
+    Model,
+    Noise,
+    Timeline,
+    axis,
+    forcing_at,
+    freedom_of,
+)
 from spacecraft.algebra import dot, matrix_of, symmetric_inverse, times, vector_at
 from spacecraft.arrays import Flags, Floats
 from spacecraft.compiler import compiled
@@ -53,6 +64,8 @@ class Evidence(NamedTuple):
 
     process: Floats
     diffusion: Floats
+    steps: Floats
+    """(N, 4, 2): on each step's whole noise, as against the share that is the same in all steps."""
     sample: Floats
     timing: Floats
 
@@ -65,7 +78,7 @@ def filter_errors(
     errors, covariances, predicted, sensitivities = sweep
     size = len(model.decay)
     scratch, observation = scratch_for(size), observation_for(size)
-    state, moved = np.zeros(states.shape[1]), np.zeros((size, size))
+    state, moved, diffusion = np.zeros(states.shape[1]), np.zeros((size, size)), np.zeros(size)
     total = 0.0
     for k in range(len(states)):
         error, covariance, wheel = errors[k], covariances[k], forcing_at(timeline, k).wheel
@@ -73,10 +86,9 @@ def filter_errors(
             duration, sensitivity = timeline.seconds[k] - timeline.seconds[k - 1], sensitivities[k]
             copy_row(states[k - 1], state)
             propagate(model, timeline, k - 1, k, state, sensitivity, scratch)
-            scale_noise_inputs(noise, duration, sensitivity)
-            predict_covariance(
-                model.decay, noise.diffusion, duration, sensitivity, covariances[k - 1], moved, covariance
-            )
+            scale_noise_inputs(noise, k, duration, sensitivity)
+            diffusion_in(model, noise, k, diffusion)
+            predict_covariance(model.decay, diffusion, duration, sensitivity, covariances[k - 1], moved, covariance)
             for i in range(6):
                 error[i] = row_dot(sensitivity, i, errors, k - 1, size)
             for i in range(6, size):
@@ -99,6 +111,7 @@ def _review(
     model: Model,
     noise: Noise,
     sensor: int,
+    factor_on_sample: float,
     observation: Observation,
     covariance: Floats,
     used: bool,
@@ -112,19 +125,19 @@ def _review(
         pull, factor = times(weight, vector_at(observation.residual, 0)), observation.factor
         for i in range(4):
             along = axis(i) if i < 3 else vector_at(observation.drift, 0)
-            variance, tally = (noise.sample, evidence.sample) if i < 3 else (noise.timing, evidence.timing)
+            variance = factor_on_sample * noise.sample[sensor] if i < 3 else noise.timing[sensor]
+            tally = evidence.sample if i < 3 else evidence.timing
             x, y, z = times(weight, along)
             spread = (factor[0, 0] * x + factor[1, 0] * y + factor[2, 0] * z) ** 2
             spread += (factor[1, 1] * y + factor[2, 1] * z) ** 2 + (factor[2, 2] * z) ** 2
-            tally[sensor, 0] += variance[sensor] * dot(along, pull) ** 2
-            tally[sensor, 1] += variance[sensor] * spread
-        if model.kind[sensor] == VECTOR:
-            evidence.sample[sensor, 1] -= 1.001  # A direction has no residual along itself.
+            tally[sensor, 0] += variance * dot(along, pull) ** 2
+            tally[sensor, 1] += variance * spread
+        evidence.sample[sensor, 1] -= 1.001 * (3 - freedom_of(model.kind[sensor]))
     return not chi_square <= noise.gate[sensor]
 
 
 @compiled
-def _noise_effects(model: Model, noise: Noise, duration: float, sensitivity: Floats, effects: Floats) -> None:
+def _noise_effects(model: Model, diffusion: Floats, duration: float, sensitivity: Floats, effects: Floats) -> None:
     """A column for one standard deviation of each noise of the step."""
     size = len(model.decay)
     fill(effects, 0.0)
@@ -133,9 +146,29 @@ def _noise_effects(model: Model, noise: Noise, duration: float, sensitivity: Flo
             effects[i, j] = sensitivity[i, size + j]
     j = NOISE_INPUTS
     for i in range(6, size):
-        if noise.diffusion[i] > 0.0:
-            effects[i, j] = math.sqrt(drift_variance(model.decay[i], noise.diffusion[i], duration))
+        if diffusion[i] > 0.0:
+            effects[i, j] = math.sqrt(drift_variance(model.decay[i], diffusion[i], duration))
             j += 1
+
+
+@compiled
+def _credit(
+    model: Model, noise: Noise, step: int, source: int, power: float, freedom: float, evidence: Evidence
+) -> None:
+    """Add to the evidence on a source: one of the noise inputs, or `NOISE_INPUTS` plus the index of a state."""
+    index = source - NOISE_INPUTS
+    if index < 0:
+        local, usual, tally = source // 3, noise.process[source // 3], evidence.process[source // 3]
+    else:
+        is_torque = model.torque_at != ABSENT and 0 <= index - model.torque_at < 3
+        local, usual, tally = TORQUE_WALK if is_torque else ABSENT, noise.diffusion[index], evidence.diffusion[index]
+    share = 1.0
+    if local != ABSENT:
+        share = usual / (usual + noise.extra[step, local])
+        evidence.steps[step, local, 0] += power
+        evidence.steps[step, local, 1] += freedom
+    tally[0] += share * power
+    tally[1] += share * freedom
 
 
 @compiled
@@ -147,14 +180,15 @@ def smooth_errors(
     size = len(model.decay)
     drifting = np.nonzero(noise.diffusion)[0]
     noises = NOISE_INPUTS + len(drifting)
-    observation = observation_for(size)
+    observation, diffusion = observation_for(size), np.zeros(size)
     gain, factor, spread = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
     effects, smoothed_effects, prior = np.zeros((size, noises)), np.zeros((size, noises)), np.zeros(noises)
     for k in range(len(states) - 1, -1, -1):
         error, covariance = errors[k], covariances[k]
         if k + 1 < len(states):
             duration, sensitivity = timeline.seconds[k + 1] - timeline.seconds[k], sensitivities[k + 1]
-            predict_covariance(model.decay, noise.diffusion, duration, sensitivity, covariance, gain, factor)
+            diffusion_in(model, noise, k + 1, diffusion)
+            predict_covariance(model.decay, diffusion, duration, sensitivity, covariance, gain, factor)
             cholesky(factor)
             # P − C P⁻ Cᵀ + C Pˢ Cᵀ, with the middle term formed as a square so that it stays accurate.
             solve_lower(factor, gain)
@@ -166,7 +200,7 @@ def smooth_errors(
                 for j in range(size):
                     error[j] += gain[i, j] * (errors[k + 1, i] - predicted[k + 1, i])
 
-            _noise_effects(model, noise, duration, sensitivity, effects)
+            _noise_effects(model, diffusion, duration, sensitivity, effects)
             solve_lower(factor, effects)
             for j in range(noises):
                 prior[j] = 0.0
@@ -179,13 +213,12 @@ def smooth_errors(
                 for i in range(size):
                     value += effects[i, j] * (errors[k + 1, i] - predicted[k + 1, i])
                     freedom -= effects[i, j] * smoothed_effects[i, j]
-                tally = evidence.process[j // 3] if j < NOISE_INPUTS else evidence.diffusion[drifting[j - NOISE_INPUTS]]
-                tally[0] += value**2
-                tally[1] += freedom
+                source = j if j < NOISE_INPUTS else NOISE_INPUTS + drifting[j - NOISE_INPUTS]
+                _credit(model, noise, k + 1, source, value**2, freedom, evidence)
 
         motion = motion_of(model, states[k], forcing_at(timeline, k).wheel)
         for row in range(timeline.first[k], timeline.first[k + 1]):
             observe(model, noise, timeline, row, states[k], motion, observation)
             discount(observation, error)
-            sensor = timeline.sensor[row]
-            rejected[row] = _review(model, noise, sensor, observation, covariance, not rejected[row], evidence)
+            sensor, used = timeline.sensor[row], not rejected[row]
+            rejected[row] = _review(model, noise, sensor, timeline.spread[row], observation, covariance, used, evidence)

@@ -31,7 +31,7 @@ from spacecraft.algebra import (
 from spacecraft.compiler import compiled
 from spacecraft.dynamics import Body, Forcing, between, body_rate, external_torque
 
-_NO_FRAME_TURN = 3
+NO_FRAME_TURN = 3
 _CHANGE_FRAME_BELOW = -0.3
 """The cosine between L_B and L_I under which a step changes to a better frame."""
 
@@ -43,13 +43,13 @@ class Spin(NamedTuple):
 
 
 @compiled
-def _frame_to_gcrf(frame: int) -> Quat:
+def frame_to_gcrf(frame: int) -> Quat:
     x, y, z = axis(frame)
-    return x, y, z, 1.0 if frame == _NO_FRAME_TURN else 0.0
+    return x, y, z, 1.0 if frame == NO_FRAME_TURN else 0.0
 
 
 @compiled
-def _shortest_turn(body: Vec, inertial: Vec) -> Quat:
+def shortest_turn(body: Vec, inertial: Vec) -> Quat:
     """(7a): the least rotation that takes L_B onto L_I."""
     start, end = unit(body), unit(inertial)
     x, y, z = cross(start, end)
@@ -60,19 +60,19 @@ def _shortest_turn(body: Vec, inertial: Vec) -> Quat:
 def spin_attitude(spin: Spin, frame: int) -> Quat:
     """(8b)."""
     about_momentum = from_rotation_vector(scale(spin.angle, unit(spin.body)))
-    return multiply(_frame_to_gcrf(frame), multiply(_shortest_turn(spin.body, spin.inertial), about_momentum))
+    return multiply(frame_to_gcrf(frame), multiply(shortest_turn(spin.body, spin.inertial), about_momentum))
 
 
 @compiled
 def spin_state(attitude: Quat, momentum: Vec) -> tuple[Spin, int]:
     """The state for an attitude and a body momentum, in the frame farthest from the singularity."""
     in_gcrf = rotate(attitude, momentum)
-    frame, inertial = _NO_FRAME_TURN, in_gcrf
+    frame, inertial = NO_FRAME_TURN, in_gcrf
     for other in range(3):
-        image = unrotate(_frame_to_gcrf(other), in_gcrf)
+        image = unrotate(frame_to_gcrf(other), in_gcrf)
         if dot(image, momentum) > dot(inertial, momentum):
             frame, inertial = other, image
-    without_angle = multiply(_frame_to_gcrf(frame), _shortest_turn(momentum, inertial))
+    without_angle = multiply(frame_to_gcrf(frame), shortest_turn(momentum, inertial))
     x, y, z, w = multiply(conjugate(without_angle), attitude)
     return Spin(momentum, inertial, 2.0 * math.atan2(dot((x, y, z), unit(momentum)), w)), frame
 
@@ -82,7 +82,7 @@ def _slopes(body: Body, spin: Spin, frame: int, forcing: Forcing) -> Spin:
     attitude = spin_attitude(spin, frame)
     rate = body_rate(body, spin.body, forcing.wheel)
     torque = external_torque(body, attitude, forcing)
-    inertial_torque = unrotate(_frame_to_gcrf(frame), rotate(attitude, torque))  # (1b)
+    inertial_torque = unrotate(frame_to_gcrf(frame), rotate(attitude, torque))  # (1b)
     b, i = unit(spin.body), unit(spin.inertial)
     turning = dot(add(b, i), rate) + dot(cross(b, i), add(torque, inertial_torque)) / norm(spin.body)
     return Spin(subtract(torque, cross(rate, spin.body)), inertial_torque, turning / (1.0 + dot(b, i)))  # (1a), (21)

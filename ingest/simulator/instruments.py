@@ -7,10 +7,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ingest.simulator.motion import Truth, markov
+from spacecraft.algebra import Vec
 from spacecraft.arrays import SECOND, Floats, Integers, Times, Vectors
 from spacecraft.field import field_gcrf
 from spacecraft.frames import lvlh_to_gcrf
-from spacecraft.sun import in_eclipse, sun_direction
+from spacecraft.rotations import directions
+from spacecraft.sun import EARTH_RADIUS, in_eclipse, sun_direction, sunlight_strength
 
 Keys = dict[str, object]
 
@@ -20,7 +22,7 @@ class Instrument(Protocol):
         """Its table of the mission file, but for the file and its time column."""
 
     def read(self, truth: Truth, rng: np.random.Generator) -> tuple[Times, Floats]:
-        """Times, and the columns that `keys` names, in its unit."""
+        """Times, and the columns that `keys` names, in its unit, followed by any sight lines."""
 
 
 def _every(truth: Truth, seconds: float) -> Integers:
@@ -144,6 +146,113 @@ class GpsAttitude:
         lvlh = Rotation.from_matrix(lvlh_to_gcrf(truth.position[rows], truth.velocity[rows]))
         measured = lvlh.inv() * Rotation.from_quat(truth.quaternion[rows]) * Rotation.from_rotvec(error, degrees=True)
         return truth.time[rows], measured.as_quat()
+
+
+@dataclass(frozen=True)
+class StarTracker:
+    interval_s: float
+    noise_deg: float
+
+    def keys(self) -> Keys:
+        return {
+            "kind": "quaternion",
+            "columns": ["qx", "qy", "qz", "qw"],
+            "reference": "GCRF",
+            "noise_deg": self.noise_deg,
+        }
+
+    def read(self, truth: Truth, rng: np.random.Generator) -> tuple[Times, Floats]:
+        rows = _every(truth, self.interval_s)
+        error = Rotation.from_rotvec(rng.normal(0, self.noise_deg, (len(rows), 3)), degrees=True)
+        return truth.time[rows], (Rotation.from_quat(truth.quaternion[rows]) * error).as_quat()
+
+
+@dataclass(frozen=True)
+class GpsPhases:
+    """A receiver that tracks the highest satellites of 24 in circular orbits, one in each channel."""
+
+    interval_s: float
+    noise_m: float
+    baselines: tuple[Vec, ...]
+    channels: int = 4
+
+    def keys(self) -> Keys:
+        channels, baselines = range(self.channels), range(len(self.baselines))
+        return {
+            "kind": "gps_phase",
+            "columns": [f"phase{channel}_{baseline}" for channel in channels for baseline in baselines],
+            "sight_lines": [f"sight{channel}_{axis}" for channel in channels for axis in "xyz"],
+            "baselines": self.baselines,
+            "reference": "GCRF",
+            "unit": "m",
+            "noise": self.noise_m,
+        }
+
+    def read(self, truth: Truth, rng: np.random.Generator) -> tuple[Times, Floats]:
+        rows, slot = _every(truth, self.interval_s), np.arange(24)
+        planes = Rotation.from_euler(
+            "ZX", np.column_stack([60 * (slot % 6), np.full(24, 55)]), degrees=True
+        ).as_matrix()
+        along = np.radians(15 * slot) + (truth.time[rows, None] / SECOND % 43_082) * 2 * np.pi / 43_082
+        satellites = 26_560e3 * (
+            np.cos(along)[..., None] * planes[:, :, 0] + np.sin(along)[..., None] * planes[:, :, 1]
+        )
+        sights = directions(satellites - truth.position[rows, None])
+        highest = np.argsort(-np.einsum("nsi,ni->ns", sights, truth.position[rows]), axis=1)[:, : self.channels]
+        sights = np.take_along_axis(sights, highest[..., None], axis=1)
+        phases = np.einsum(
+            "nsi,nij,bj->nsb", sights, Rotation.from_quat(truth.quaternion[rows]).as_matrix(), self.baselines
+        )
+        phases += rng.normal(0, self.noise_m, phases.shape)
+        return truth.time[rows], np.hstack([phases.reshape(len(rows), -1), sights.reshape(len(rows), -1)])
+
+
+@dataclass(frozen=True)
+class Photodiodes:
+    """Cells that read 1 in full sunlight, and also see an Earth whose albedo differs from place to place."""
+
+    interval_s: float
+    noise: float
+    normals: tuple[Vec, ...]
+    gain_error: float = 0.03
+    field_of_view_deg: float = 80.0
+
+    def keys(self) -> Keys:
+        keys: Keys = {"kind": "sun_cells", "columns": [f"cell{cell}" for cell in range(len(self.normals))]}
+        return keys | {
+            "normals": self.normals,
+            "gain": 1.0,
+            "noise": self.noise,
+            "field_of_view_deg": self.field_of_view_deg,
+        }
+
+    def read(self, truth: Truth, rng: np.random.Generator) -> tuple[Times, Floats]:
+        rows, normals = _every(truth, self.interval_s), directions(np.array(self.normals, float))
+        ground = directions(rng.normal(size=(4000, 3)))
+        albedo = np.clip(
+            0.3 + 0.06 * np.sin(ground @ rng.normal(0, 5, (3, 12)) + rng.uniform(0, 7, 12)).sum(axis=1), 0.05, 0.8
+        )
+        to_sun, light = (
+            sun_direction(truth.time[rows], truth.position[rows]),
+            self._response(_sunlight(truth, rows) @ normals.T),
+        )
+        for k, (row, attitude) in enumerate(
+            zip(rows, Rotation.from_quat(truth.quaternion[rows]).as_matrix(), strict=True)
+        ):
+            seen = ground @ truth.position[row] > EARTH_RADIUS
+            rays = ground[seen] - truth.position[row] / EARTH_RADIUS
+            sky = 4 / len(ground) * -np.sum(ground[seen] * directions(rays), axis=1) / np.sum(rays**2, axis=1)
+            light[k] += (
+                sky
+                * albedo[seen]
+                * np.maximum(ground[seen] @ to_sun[k], 0)
+                @ self._response(directions(rays) @ attitude @ normals.T)
+            )
+        light *= sunlight_strength(truth.time[rows])[:, None] * rng.normal(1, self.gain_error, len(normals))
+        return truth.time[rows], light + rng.normal(0, self.noise, light.shape)
+
+    def _response(self, cosines: Floats) -> Floats:
+        return cosines * (cosines > np.cos(np.radians(self.field_of_view_deg)))
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,8 @@ class Scenario:
     """These two are 1σ on each axis. The torque has a correlation time of 1500 s."""
     burn: tuple[float, float, Vec] = (0.0, 0.0, ZERO)
     """From and to which second a thruster gives what torque, unreported in the telemetry."""
+    pulses: tuple[float, float] = (1.0, 1.0)
+    """The period in seconds at which that thruster fires, and the share of it for which it is on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,9 @@ def simulate(scenario: Scenario, folder: Path, seed: int) -> Simulation:
         keys = tables[f"sensors.{name}"] = {"files": f"{name}.csv", "time": "time"} | instrument.keys()
         time, values = instrument.read(truth, rng)
         stamps = pd.Index(np.datetime_as_string(to_utc(time), unit="us"), name="time")
-        pd.DataFrame(values, stamps, np.array(keys["columns"])).to_csv(folder / f"{name}.csv", float_format="%.9g")
+        pd.DataFrame(
+            values, stamps, np.hstack([np.array(keys.get(key, []), str) for key in ("columns", "sight_lines")])
+        ).to_csv(folder / f"{name}.csv", float_format="%.9g")
     sections = (
         f"[{title}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
         for title, keys in tables.items()
@@ -104,9 +108,9 @@ def _fly(scenario: Scenario, time: Times, position: Vectors, velocity: Vectors, 
     attitude[0] = first.as_quat()
 
     wheel, (begins, ends, thrust) = np.tile(scenario.wheel_nms, (len(time), 1)), scenario.burn
-    torque = markov(rng, time, scenario.disturbance_nm, 1500.0) + np.outer(
-        (seconds >= begins) & (seconds < ends), thrust
-    )
+    period, share = scenario.pulses
+    firing = (seconds >= begins) & (seconds < ends) & ((seconds - begins) / period % 1 < share)
+    torque = markov(rng, time, scenario.disturbance_nm, 1500.0) + np.outer(firing, thrust)
     forcing = np.hstack([position, field_gcrf(time, position), wheel, torque])
     integrate(
         np.array(scenario.inertia, float), rng.normal(0, scenario.dipole_am2, 3), seconds, forcing, attitude, rate

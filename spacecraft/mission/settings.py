@@ -6,7 +6,20 @@ from pydantic import Field
 
 from spacecraft.mission.base import Table
 
-EstimatorName = Literal["auto", "spinkf", "predictive", "model-ekf"]
+EstimatorName = Literal[
+    "auto",
+    "spinkf",
+    "predictive",
+    "model-ekf",
+    "mekf",
+    "ukf",
+    "additive-ekf",
+    "request",
+    "triad",
+    "q-method",
+    "two-vector",
+    "mag-rate",
+]
 
 
 class Settings(Table):
@@ -19,3 +32,7 @@ class Settings(Table):
     """A sample is rejected when it is less likely than a normal error of this many sigma."""
     horizon: Annotated[int, Field(ge=1, le=1000)] | None = None
     """The samples that the predictive filter looks ahead. By default it is found from the data."""
+    variant: Annotated[int, Field(ge=1, le=4)] = 4
+    """Which SpinKF. They differ in the forward history, and smooth to the same."""
+    fading: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The weight that REQUEST leaves to the past at each new sample. By default it is Optimal REQUEST."""

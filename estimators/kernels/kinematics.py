@@ -1,0 +1,113 @@
+"""The step of a filter that a gyro drives: Dever's kinematic filter, which needs no inertia.
+
+The state holds the body rate, which changes as the gyro's reading does. So the difference between the
+two, the bias, is what a step carries over; the rate's error is the bias's, with its sign turned; and
+"torque" on a body of unit inertia is the bias's random walk.
+"""
+
+import math
+
+from estimators.kernels.linear import fill
+from estimators.kernels.types import ABSENT, Model, Timeline, axis, block, put_column, single
+from spacecraft.algebra import (
+    Mat,
+    Vec,
+    add,
+    add_scaled,
+    cross,
+    from_rotation_vector,
+    norm,
+    put_quaternion,
+    put_vector,
+    quaternion_of,
+    rotate,
+    scale,
+    subtract,
+    symmetric_inverse,
+    times,
+    turned,
+    unit,
+    unrotate,
+    vector_at,
+)
+from spacecraft.arrays import Floats
+from spacecraft.compiler import compiled
+
+GYRO_TERMS = 6
+"""Scale on x, y and z, then skew between y and z, z and x, x and y."""
+
+
+@compiled
+def gyro_matrix(state: Floats, at: int) -> Mat:
+    """The symmetric matrix that takes a rate to what a gyro reads of it."""
+    yz, zx, xy = single(state, at, 3), single(state, at, 4), single(state, at, 5)
+    return (
+        (1.0 + single(state, at, 0), xy, zx),
+        (xy, 1.0 + single(state, at, 1), yz),
+        (zx, yz, 1.0 + single(state, at, 2)),
+    )
+
+
+@compiled
+def gyro_slope(term: int, rate: Vec) -> Vec:
+    """A reading's derivative by one term of that matrix."""
+    if term < 3:
+        return scale(rate[term], axis(term))
+    i, j = (term + 1) % 3, (term + 2) % 3
+    return add_scaled(scale(rate[j], axis(i)), rate[i], axis(j))
+
+
+@compiled
+def seen_after(turn: Vec, change: Vec) -> Vec:
+    """A small change of a rotation vector, as a turn about the axes in which that rotation ends."""
+    angle, once = norm(turn), cross(turn, change)
+    if angle < 1e-4:
+        return add_scaled(change, -0.5, once)
+    twice = scale((angle - math.sin(angle)) / angle**3, cross(turn, once))
+    return add(add_scaled(change, (math.cos(angle) - 1.0) / angle**2, once), twice)
+
+
+@compiled
+def follow_gyro(model: Model, timeline: Timeline, epoch: int, target: int, state: Floats, sensitivity: Floats) -> None:
+    duration, drive = timeline.seconds[target] - timeline.seconds[epoch], timeline.drive
+    mounting_at, scale_at, size = model.mounting_at[-1], model.own_at[-1], len(model.decay)
+    tilt, inverse = block(state, mounting_at), symmetric_inverse(gyro_matrix(state, scale_at))
+    mounting, reading = from_rotation_vector(tilt), vector_at(drive[epoch], 0)
+    to_end = times(inverse, subtract(vector_at(drive[target], 0), reading))
+    to_mean = times(inverse, subtract(vector_at(drive[max(epoch, target)], 3), reading))
+    first = vector_at(state, 4)
+    last, mean = add(first, rotate(mounting, to_end)), add(first, rotate(mounting, to_mean))
+    turn = add_scaled(scale(duration, mean), duration**2 / 12.0, cross(first, last))  # The second term is coning.
+    put_quaternion(state, turned(quaternion_of(state), turn))
+    put_vector(state, 4, last)
+    if sensitivity.shape[1] == 0:
+        return
+
+    fill(sensitivity, 0.0)
+    step = from_rotation_vector(turn)
+    for i in range(3):
+        by_rate = seen_after(turn, scale(duration, axis(i)))
+        put_column(sensitivity, 0, i, unrotate(step, axis(i)))
+        put_column(sensitivity, 0, 3 + i, by_rate)
+        put_column(sensitivity, 0, size + i, scale(0.5 * duration, by_rate))
+        sensitivity[3 + i, 3 + i], sensitivity[3 + i, size + i], sensitivity[i, size + 3 + i] = 1.0, duration, duration
+    put_column(sensitivity, 0, size + 6, scale(duration, unit(mean)))
+    for term in range(3 + GYRO_TERMS):
+        if term < 3 and mounting_at != ABSENT:
+            index, about = mounting_at + term, seen_after(tilt, axis(term))
+            of_mean, of_end = cross(about, to_mean), cross(about, to_end)
+        elif term >= 3 and scale_at != ABSENT:
+            index = scale_at + term - 3
+            of_mean = scale(-1.0, times(inverse, gyro_slope(term - 3, to_mean)))
+            of_end = scale(-1.0, times(inverse, gyro_slope(term - 3, to_end)))
+        else:
+            continue
+        put_column(sensitivity, 0, index, seen_after(turn, scale(duration, rotate(mounting, of_mean))))
+        put_column(sensitivity, 3, index, rotate(mounting, of_end))
+
+
+@compiled
+def chain(turns: Floats, attitudes: Floats) -> None:
+    """Fill in attitudes from their first row, and the turn of the step that ends at each other."""
+    for k in range(1, len(turns)):
+        put_quaternion(attitudes[k], turned(quaternion_of(attitudes[k - 1]), vector_at(turns[k], 0)))

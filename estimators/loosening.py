@@ -1,0 +1,63 @@
+"""Find the stretches in which the model of the motion fails, and loosen it only there.
+
+The smoother's evidence on a noise is known step by step (see `kernels.smoother`). The pass is divided
+into the stretches that explain it best, with a toll on each change of level. The quietest keep the
+pass's own level, and each other gets its own, by the same step as in `tuning`.
+"""
+
+import numpy as np
+
+from estimators.kernels.segments import likeliest_rungs
+from estimators.kernels.types import ATTITUDE, TORQUE, TORQUE_WALK
+from estimators.layout import Layout, Levels
+from estimators.solution import Start
+from spacecraft.arrays import Floats
+
+TOLL = 14.0
+"""In twice the log-likelihood, for each change of level."""
+LEAST_CONTRAST = 3.0
+"""A stretch is loosened if its variance is this many times the quietest's."""
+SETTLED_GAIN = 2.0
+_LADDER = 2.0 ** np.arange(-8, 80)
+
+
+def usual_densities(layout: Layout, levels: Levels) -> Floats:
+    """The pass's own level of each noise that may be loosened."""
+    noise, _ = layout.noise(levels)
+    return np.append(
+        noise.process, noise.diffusion[layout.blocks["torque_nm"].start] if "torque_nm" in layout.blocks else 0
+    )
+
+
+class Loosener:
+    def __init__(self, start: Start) -> None:
+        self._layout = layout = start.layout
+        self._sources = [ATTITUDE] if layout.observations.drive else [ATTITUDE, TORQUE]
+        self._sources += [TORQUE_WALK] if "torque_nm" in layout.blocks else []
+        self._densities = np.zeros_like(start.loosening)
+        """The whole density in the loosened steps, and zero in the others."""
+        own = np.where(start.loosening > 0, start.loosening + usual_densities(layout, start.levels), 0.0)
+        self._densities[:, self._sources] = own[:, self._sources]
+
+    def loosening(self, levels: Levels) -> Floats:
+        return np.maximum(self._densities - usual_densities(self._layout, levels), 0.0)
+
+    def learn(self, steps: Floats, levels: Levels) -> bool:
+        """Take one step, given the levels of the sweep that gave the evidence; and say whether it had settled."""
+        usual, loosening, gain = usual_densities(self._layout, levels), self.loosening(levels), 0.0
+        for source in self._sources:
+            seen = self._layout.blindness[:, source] == 0
+            power, freedom = np.maximum(steps[:, source].T, 0.0) * seen
+            old = usual[source] + loosening[:, source]
+            self._densities[:, source] = _loud(power * old, freedom, usual[source]) * seen
+            ratio = np.maximum(self._densities[:, source], usual[source]) / old
+            gain += abs(np.sum(power * (1 - 1 / ratio) - freedom * np.log(ratio)))
+        return gain < SETTLED_GAIN
+
+
+def _loud(squares: Floats, freedom: Floats, usual: float) -> Floats:
+    """The density of each step in a stretch that stands out from the quietest, and zero elsewhere."""
+    rungs = likeliest_rungs(squares, freedom, usual * _LADDER, TOLL)
+    stretch = np.cumsum(np.diff(rungs, prepend=rungs[0]) != 0)
+    densities = np.bincount(stretch, squares) / np.maximum(np.bincount(stretch, freedom), 1e-12)
+    return np.where(densities > max(LEAST_CONTRAST * densities.min(), usual), densities, 0.0)[stretch]

@@ -1,0 +1,43 @@
+"""Body rates from a magnetometer alone, for a tumble whose attitude is not wanted or cannot be had.
+
+As in Kutlu's mode 1, Euler's equation carries the rate and the field's turning in the body measures it.
+Here that is the model filter, of whose state only the rate is judged and kept.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from estimators.results import Judged, assemble, learned_by
+from estimators.solution import Solution
+from estimators.verdict import Doubt, close_rivals, misfits
+
+FIELD_TURNING = 2.3e-3
+"""rad/s: twice a low orbit's rate. With no orbit the field is taken to stand still, and the rate is off by this."""
+LARGEST_SIGMA = np.radians(0.3)
+LARGEST_SHARE = 0.1
+"""A rate counts as unobserved if its sigma is above both that many rad/s and this share of itself."""
+
+
+def rates_alone(solution: Solution, rivals: Sequence[Solution]) -> Judged:
+    observations, rate = solution.layout.observations, solution.states[:, 4:7]
+    sigma = np.sqrt(solution.motion_variance + (FIELD_TURNING**2 if observations.orbit is None else 0.0))
+    size, largest = (
+        np.linalg.norm(sigma, axis=1),
+        np.maximum(LARGEST_SIGMA, LARGEST_SHARE * np.linalg.norm(rate, axis=1)),
+    )
+    doubts = list(misfits(solution, observations.channels))
+    doubts.append(
+        Doubt(size > largest, "The rate about the field is unobserved: the field hardly moves in the body.", False)
+    )
+    for rival in close_rivals(solution, rivals):
+        apart = np.linalg.norm(rival.states[:, 4:7] - rate, axis=1)
+        reason = f"A second solution, up to {np.degrees(apart.max()):.2g}°/s away, fits about as well."
+        doubts.append(Doubt(apart > 5 * size, reason, is_misfit=False))
+    estimate, misfit = assemble(
+        "mag-rate", solution, observations.channels, doubts, {"rate_sigma_rad_s": sigma}, learned_by(solution)
+    )
+    history = estimate.history
+    history = replace(history, quaternion=history.quaternion * np.nan, covariance=history.covariance * np.nan)
+    return Judged(replace(estimate, history=history), misfit)

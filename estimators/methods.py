@@ -1,0 +1,155 @@
+"""Run any one estimator over an unbroken stretch of telemetry. Work that several share is done once."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators import filters, kalman
+from estimators.alignment import align
+from estimators.kernels.types import PHASE, QUATERNION, RATE_FORM, SPIN_FORM
+from estimators.mag_rate import rates_alone
+from estimators.manoeuvres import manoeuvres
+from estimators.needs import GYRO_DRIVEN, SINGLE_FRAME
+from estimators.observations import Observations, gather
+from estimators.parameters import parameters_of
+from estimators.planning import lay_out
+from estimators.predictive import predict
+from estimators.priors import first_values
+from estimators.recursive import run_recursive
+from estimators.results import Judged, assemble, learned_by, states_of
+from estimators.single_frame import solve_frames
+from estimators.solution import Solution, Start
+from estimators.startup import find_starts
+from estimators.verdict import doubts, unobserved
+from spacecraft.errors import EstimationError
+from spacecraft.mission import Mission
+from spacecraft.orbit import Orbit
+from spacecraft.results import Parameter
+from spacecraft.rotations import turns_between
+from spacecraft.telemetry import Telemetry
+
+
+class _Smoothed(NamedTuple):
+    best: Solution
+    rivals: list[Solution]
+    parameters: list[Parameter]
+
+
+@dataclass(eq=False)
+class Stretch:
+    mission: Mission
+    telemetry: Telemetry
+    orbit: Orbit | None
+    _smoothed: dict[str, _Smoothed] = field(default_factory=dict)
+
+    @cached_property
+    def observations(self) -> Observations:
+        return gather(self.mission, self.telemetry, self.orbit)
+
+    @cached_property
+    def starts(self) -> list[Start]:
+        """Of the filters that follow the dynamics."""
+        return find_starts(lay_out(self.observations, torque_states=_shows_torque(self.observations)))
+
+    @property
+    def has_gyro(self) -> bool:
+        return any(self.mission.sensors[name].kind == "gyro" for name in self.telemetry)
+
+    def run(self, name: str) -> Judged:
+        if name in SINGLE_FRAME:
+            return solve_frames(replace(self.observations, inputs={}), name)
+        if name == "mag-rate":
+            return self._mag_rate()
+        driven = name in GYRO_DRIVEN or (name == "ukf" and self.has_gyro)
+        smoothed = self._smooth("mekf" if driven else "spinkf" if name == "spinkf" else "model-ekf")
+        estimate, misfit = (_predictive if name == "predictive" else _kalman)(name, smoothed)
+        events, cost = (*estimate.events, *manoeuvres(smoothed.best)), smoothed.best.surprise / 2
+        return Judged(replace(estimate, events=events, parameters=tuple(smoothed.parameters), cost=cost), misfit)
+
+    def _smooth(self, model: str) -> _Smoothed:
+        if model not in self._smoothed:
+            form = SPIN_FORM if model == "spinkf" else RATE_FORM
+            if model == "mekf":
+                starts = find_starts(
+                    lay_out(gather(self.mission, self.telemetry, self.orbit, driven=True), torque_states=False)
+                )
+            elif model == "spinkf":
+                starts = [start.recast(lay_out(self.observations, torque_states=False)) for start in self.starts]
+            else:
+                starts = self.starts
+            first, *rivals = _solve(starts, form)
+            best, unseen = align(first, form)
+            # The rivals were not aligned, so they are granted what that gained.
+            rivals = [replace(rival, surprise=rival.surprise + best.surprise - first.surprise) for rival in rivals]
+            self._smoothed[model] = _Smoothed(best, rivals, _parameters(best) + unseen)
+        return self._smoothed[model]
+
+    def _mag_rate(self) -> Judged:
+        observations = gather(self.mission, self.telemetry, self.orbit, only="magnetometer")
+        best, *rivals = _solve(find_starts(lay_out(observations, torque_states=False)), RATE_FORM)
+        return rates_alone(best if self.mission.estimator.smooth else filters.forward(best, RATE_FORM), rivals)
+
+
+def _shows_torque(observations: Observations) -> bool:
+    """A slow torque can be told from the attitude's error with a gyro, or with the whole attitude in view."""
+    first, *others = observations.channels
+    return bool(others) or first.kind == QUATERNION or (first.kind == PHASE and bool(first.component.any()))
+
+
+def _solve(starts: list[Start], form: int) -> list[Solution]:
+    """A solution from each start that leads somewhere new, the likeliest first."""
+    solutions: list[Solution] = []
+    failures = []
+    for start in starts:
+        if any(_alike(start, solution) for solution in solutions):
+            continue
+        try:
+            solutions.append(kalman.smooth(start, form))
+        except EstimationError as failure:
+            failures.append(failure)
+    if not solutions:
+        raise failures[0]
+    return sorted(solutions, key=lambda solution: solution.surprise)
+
+
+def _alike(start: Start, solution: Solution) -> bool:
+    apart = np.linalg.norm(turns_between(start.states[:, :4], solution.states[:, :4]), axis=1)
+    return solution.converged and bool(np.quantile(apart, 0.9) < 0.1)
+
+
+def _parameters(solution: Solution) -> list[Parameter]:
+    layout, (values, slopes) = solution.layout, first_values(solution.layout, solution.states[0])
+    constants = [name for name, source in layout.sources.items() if source.acts_on == "prior"]
+    return parameters_of(layout, solution.levels, values, slopes @ solution.first_covariance @ slopes.T, constants)
+
+
+def _kalman(name: str, smoothed: _Smoothed) -> Judged:
+    best, observations = smoothed.best, smoothed.best.layout.observations
+    found, channels = doubts(best, observations.channels, smoothed.rivals), observations.channels
+    if name in ("request", "additive-ekf"):
+        best = run_recursive(best, name)
+        more = unobserved(best, channels)
+    elif name == "ukf" or not observations.mission.estimator.smooth:
+        best = (
+            filters.unscented(best)
+            if name == "ukf"
+            else filters.forward(best, SPIN_FORM if name == "spinkf" else RATE_FORM)
+        )
+        more = doubts(best, channels, [])
+    else:
+        more = []
+    flagged = np.any([doubt.epochs for doubt in found], axis=0)
+    found += [doubt._replace(epochs=doubt.epochs & ~flagged) for doubt in more]
+    return assemble(name, best, channels, found, states_of(best), learned_by(best))
+
+
+def _predictive(name: str, smoothed: _Smoothed) -> Judged:
+    solution, learned = predict(smoothed.best)
+    channels, torque = (
+        solution.layout.observations.attitude_channels,
+        solution.layout.values(solution.states, "torque_nm"),
+    )
+    found = doubts(solution, channels, smoothed.rivals)
+    return assemble(name, solution, channels, found, {"torque_nm": torque}, learned_by(smoothed.best) | learned)

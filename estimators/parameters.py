@@ -1,0 +1,64 @@
+"""The constants that were solved for with the attitude, in the units and terms that people use."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from estimators.layout import Layout, Levels
+from spacecraft.arrays import Floats
+from spacecraft.results import Parameter
+
+_XYZ = "xyz"
+_NAMES = {
+    "mounting_rad": ([f"mounting_{axis}_deg" for axis in _XYZ], 180 / np.pi),
+    "bias_rad_s": ([f"bias_{axis}_rad_s" for axis in _XYZ], 1.0),
+    "scale": ([*(f"scale_{axis}" for axis in _XYZ), "skew_yz", "skew_zx", "skew_xy"], 1.0),
+    "time_offset_s": (["time_offset_s"], 1.0),
+    "dipole_am2": ([f"dipole_{axis}_am2" for axis in _XYZ], 1.0),
+}
+_ELEMENTS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
+_DRAWS = 400
+
+
+def parameters_of(
+    layout: Layout, levels: Levels, values: Floats, covariance: Floats, groups: Iterable[str]
+) -> list[Parameter]:
+    """Of the named groups of states, from what `Smoother.first` gives. A gyro's bias is that at the first epoch."""
+    found = []
+    for group in groups:
+        (owner, _, quantity), where, prior = group.rpartition("."), layout.sources[group].where, levels[group]
+        own, spread = values[where], covariance[where, where]
+        if group == "inertia":
+            found += _inertia(layout, own, spread, prior)
+        elif quantity in _NAMES or quantity == "gain":
+            names, factor = _NAMES.get(quantity, ([f"gain_{cell + 1}" for cell in range(len(own))], 1.0))
+            rows = zip(names, (factor * own).tolist(), (factor * np.sqrt(np.diag(spread))).tolist(), strict=True)
+            found += [Parameter(owner, name, value, sigma, float(factor * prior)) for name, value, sigma in rows]
+    return found
+
+
+def _inertia(layout: Layout, values: Floats, covariance: Floats, prior: float) -> list[Parameter]:
+    """Principal moments and axes are far from linear in a nearly symmetric body, so their errors come from draws."""
+    draws = np.random.default_rng(0).normal(size=(_DRAWS, len(values)))
+    variances, axes = np.linalg.eigh(covariance)
+    best = layout.inertia + np.tensordot(values, layout.inertia_changes, 1)
+
+    def described(changes: Floats) -> Floats:
+        inertia = best + np.tensordot(changes, layout.inertia_changes, 1)
+        moments, principal = np.linalg.eigh(inertia)
+        extremes = [principal[:, :, 2], principal[:, :, 0]]
+        signs = [np.sign(axis[:, np.abs(axis[0]).argmax(), None]) for axis in extremes]
+        return np.hstack([inertia[:, *_ELEMENTS], moments[:, :2] / moments[:, 2:], *map(np.multiply, extremes, signs)])
+
+    centre = np.zeros((1, len(values)))
+    after, before = (
+        described(np.vstack([centre, own])) for own in (draws * np.sqrt(variances.clip(0)) @ axes.T, prior * draws)
+    )
+    names = [f"inertia_{_XYZ[i]}{_XYZ[j]}_kg_m2" for i, j in zip(*_ELEMENTS, strict=True)]
+    names += [
+        "inertia_ratio_least",
+        "inertia_ratio_middle",
+        *(f"{end}_axis_{axis}" for end in ("major", "minor") for axis in _XYZ),
+    ]
+    sigmas = [np.sqrt(np.mean((own[1:] - own[0]) ** 2, axis=0)).tolist() for own in (after, before)]
+    return [Parameter("", *row) for row in zip(names, after[0].tolist(), *sigmas, strict=True)]

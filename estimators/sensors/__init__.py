@@ -1,0 +1,1 @@
+"""From each sensor's series to the observations that the estimators take."""

@@ -1,0 +1,69 @@
+"""A solved pass, before it is judged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from estimators.kernels.sensors import residuals_along
+from estimators.kernels.types import RATE_FORM, Noise
+from estimators.layout import Layout, Levels
+from estimators.observations import Channel
+from spacecraft.arrays import Flags, Floats, Quaternions, Times, Vectors
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A trajectory near enough to the truth to linearise about, always in the rate formulation."""
+
+    layout: Layout
+    states: Floats
+    rejected: Flags
+    levels: Levels
+    loosening: Floats
+    """What each step adds to the process noise, as in `Noise.extra`."""
+
+    @property
+    def noise(self) -> Noise:
+        return self.layout.noise(self.levels, self.loosening)[0]
+
+    def recast(self, layout: Layout) -> "Start":
+        """With the states and the levels of another layout."""
+        levels = layout.guesses() | {name: level for name, level in self.levels.items() if name in layout.sources}
+        return Start(layout, layout.recast(self.states, self.layout), self.rejected, levels, self.loosening)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Start):
+    covariance: Floats
+    """(N, 3, 3) of the attitude."""
+    motion_variance: Vectors
+    """Of the three errors of motion, in the formulation that was solved."""
+    first_covariance: Floats
+    """Of the whole error at the first epoch, likewise."""
+    surprise: float
+    """Twice the negative log-likelihood of the observations."""
+    converged: bool
+
+    def accepted(self, channel: Channel) -> Times:
+        return self.layout.observations.time[channel.epochs[~self.rejected[channel.rows]]]
+
+    def residuals(self) -> tuple[Floats, Floats]:
+        """Each observation's residual, and the covariance of its noise."""
+        timeline = self.layout.observations.timeline
+        residuals, covariances = np.zeros((len(timeline.sensor), 3)), np.zeros((len(timeline.sensor), 3, 3))
+        residuals_along(self.layout.model(RATE_FORM), self.noise, timeline, self.states, residuals, covariances)
+        return residuals, covariances
+
+    def motion(self) -> tuple[Quaternions, Vectors]:
+        """Attitude and rate at the epochs' true times. The states keep a gyro's time, which may be off."""
+        layout, attitude, rate = self.layout, self.states[:, :4], self.states[:, 4:7]
+        if layout.clock not in layout.blocks or len(rate) < 2:
+            return attitude, rate.copy()
+        offset, seconds = layout.values(self.states, layout.clock)[-1], layout.observations.timeline.seconds
+        earlier = np.column_stack([np.interp(seconds - offset, seconds, axis) for axis in rate.T])
+        return (Rotation.from_quat(attitude) * Rotation.from_rotvec(-offset * (rate + earlier) / 2)).as_quat(), earlier
+
+
+def chi_squares(residuals: Floats, covariances: Floats) -> Floats:
+    return np.sum(residuals * np.linalg.solve(covariances, residuals[:, :, None])[:, :, 0], axis=1)
