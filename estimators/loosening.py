@@ -49,15 +49,18 @@ class Loosener:
             seen = self._layout.blindness[:, source] == 0
             power, freedom = np.maximum(steps[:, source].T, 0.0) * seen
             old = usual[source] + loosening[:, source]
-            self._densities[:, source] = _loud(power * old, freedom, usual[source]) * seen
+            self._densities[:, source] = _loud(power, freedom, old, usual[source]) * seen
             ratio = np.maximum(self._densities[:, source], usual[source]) / old
             gain += abs(np.sum(power * (1 - 1 / ratio) - freedom * np.log(ratio)))
         return gain < SETTLED_GAIN
 
 
-def _loud(squares: Floats, freedom: Floats, usual: float) -> Floats:
+def _loud(power: Floats, freedom: Floats, old: Floats, usual: float) -> Floats:
     """The density of each step in a stretch that stands out from the quietest, and zero elsewhere."""
-    rungs = likeliest_rungs(squares, freedom, usual * _LADDER, TOLL)
+    rungs = likeliest_rungs(power, freedom, old, usual * _LADDER, TOLL)
     stretch = np.cumsum(np.diff(rungs, prepend=rungs[0]) != 0)
-    densities = np.bincount(stretch, squares) / np.maximum(np.bincount(stretch, freedom), 1e-12)
-    return np.where(densities > max(LEAST_CONTRAST * densities.min(), usual), densities, 0.0)[stretch]
+    weights = np.maximum(np.bincount(stretch, freedom), 1e-12)
+    densities = np.bincount(stretch, power * old) / weights
+    contrast = densities / max(densities.min(), 0.3 * usual)
+    stands_out = (contrast > LEAST_CONTRAST) & (weights * (contrast - 1 - np.log(contrast)) > TOLL / 2)
+    return np.where(stands_out & (densities > usual), densities, 0.0)[stretch]
