@@ -13,6 +13,7 @@ from spacecraft.mission import Sensor
 
 _PARAMETER = (["parameter"], ["parameter name"], ["name"], ["mnemonic"], ["item"], ["item name"], ["channel"])
 _VALUE = ("value", "eng value", "engineering value", "converted value")
+USUAL_FORMS = [(names, value) for names in _PARAMETER for value in _VALUE]
 
 
 def forms(sensor: Sensor) -> list[tuple[list[str], str]]:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pipeline import output
-from pipeline.commands import calibrate, results, solve
+from pipeline.commands import calibrate, export, results, setup, solve
 
 app = typer.Typer(
     help="Turn a spacecraft's telemetry into a definitive attitude history.",
@@ -20,8 +20,11 @@ app = typer.Typer(
 )
 
 _EXAMPLES: dict[Callable[..., None], str] = {
+    setup.init: "init downlink.csv orbit.tle --output mission.toml",
+    setup.check: "check downlink/ --mission mission.toml",
     solve.run: "run downlink/ --mission mission.toml --workspace workspace",
     results.query: 'query "SELECT time_utc, qx, qy, qz, qw FROM attitude LIMIT 5" --format csv',
+    export.export: "export --start 2024-03-01 --stop 2024-03-07 --step 10 --format aem --output week.aem",
     results.report: "report spinner-20240301T120000 --output pass.html",
     calibrate.calibrate: "calibrate --start 2024-03-01 --stop 2024-03-07",
     solve.demo: "demo --workspace demo-workspace",

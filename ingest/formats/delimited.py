@@ -117,11 +117,11 @@ def _with_tabs(block: str, header: _Header) -> str:
 
 
 def _unwrapped(body: str, delimiter: str, width: int) -> str:
-    """Quoted notes that run over several lines, put on one. Empty lines keep the count."""
+    """Quoted notes that run over several lines, put on one. Comment lines keep the count."""
 
     def one_line(found: re.Match[str]) -> str:
         holds_rows = any(line.count(delimiter) >= width - 1 for line in found[1].split("\n")[1:])
-        return found[0] if holds_rows else found[0].replace("\n", " ") + "\n" * found[0].count("\n")
+        return found[0] if holds_rows else found[0].replace("\n", " ") + "\n#" * found[0].count("\n")
 
     mark = re.escape(delimiter)
     return re.sub(rf'(?m)(?:^|{mark})"((?:[^"\n]|"")*+\n(?:[^"]|""){{0,5000}}+)"(?:{mark}.*)?$', one_line, body)

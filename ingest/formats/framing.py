@@ -13,10 +13,13 @@ from ingest.formats import table as tables
 
 HEADER = 6
 IDLE = 2047
+WRAP = 1 << 14
+"""Of the sequence count."""
 
 _LONGEST = HEADER + 65_536
 _CHAIN = 4
 """This many headers in a row do not come by chance."""
+_INTERLEAVED = 16
 _START = re.compile(rb"[\x00-\x0f](?!\x00{5})")
 
 Decoded = TypeVar("Decoded")
@@ -106,24 +109,21 @@ class Framer(Generic[Decoded]):
 
     def _is_overrun(self, at: int, end: int) -> bool:
         """Whether another packet starts inside this one, which was then cut short or has a wrong length."""
-        own = re.escape(self._data[at : at + 2]) + b".." + re.escape(self._data[at + 4 : at + HEADER])
         inside = self._known and self._known.search(self._data, at + 1, end + HEADER - 1)
-        if not inside and self._signature(at) not in self._seen and self._followers(end) < _CHAIN:
-            inside = re.compile(own, re.DOTALL).search(self._data, at + 1, end + HEADER - 1)
-        if not inside and self._signature(at) not in self._seen:
-            return self._holds_chain(at, end)
-        return bool(inside and self._followers(self._end(inside.start()) or inside.start()) > 0)
+        if inside and self._followers(self._end(inside.start()) or inside.start()) > 0:
+            return True
+        starts = (found.start() for found in _START.finditer(self._data, at + 1, end + HEADER - 1))
+        is_doubtful = self._signature(at) not in self._seen or self._followers(end) < _CHAIN
+        return is_doubtful and any(self._counts_up(start) for start in starts if start < end)
 
-    def _holds_chain(self, at: int, end: int) -> bool:
-        """Whether two packets in a row that count up, and can be decoded, start inside this one."""
-        for found in _START.finditer(self._data, at + 1, end):
-            start = found.start()
-            second = self._end(start) or start
-            alike = second > start and self._signature(second) == self._signature(start)
-            counts = (
-                alike
-                and sequence_count(self._data[second : second + 4]) == sequence_count(self._data[start : start + 4]) + 1
-            )
-            if counts and self._decode(self._data[start:second]) is not None:
-                return True
+    def _counts_up(self, at: int) -> bool:
+        """Whether a packet starts here that can be decoded, and that soon leads to the next of its kind."""
+        following = end = self._end(at)
+        for _ in range(_INTERLEAVED):
+            if following is None or following + HEADER > len(self._data):
+                return False
+            if self._signature(following) == self._signature(at):
+                first, second = (sequence_count(self._data[own : own + HEADER]) for own in (at, following))
+                return (second - first) % WRAP == 1 and self._decode(self._data[at:end]) is not None
+            following = self._end(following)
         return False

@@ -12,13 +12,12 @@ from typing import IO, Any
 import numpy as np
 
 from ingest.formats import table as tables
-from ingest.formats.framing import Framer, apid, sequence_count
+from ingest.formats.framing import WRAP, Framer, apid, sequence_count
 from ingest.formats.table import Request, Table, text_array
 from spacecraft.errors import ReadError
 from spacecraft.markup import parse_xml
 from spacecraft.text import decode, read_bytes
 
-_WRAP = 1 << 14
 
 
 def load_definition(path: Path) -> Any:
@@ -102,7 +101,7 @@ def _tables(waiting: dict, request: Request) -> Iterator[Table]:
 def _account(framer: Framer, counts: Mapping[int, array], request: Request) -> None:
     """Packets that come twice or out of order make no gap, nor does the counter's wrap."""
     for number, own in sorted(counts.items()):
-        steps = np.mod(np.diff(np.array(own, np.int64)) + _WRAP // 2, _WRAP) - _WRAP // 2
+        steps = np.mod(np.diff(np.array(own, np.int64)) + WRAP // 2, WRAP) - WRAP // 2
         missing = np.diff(np.unique(np.append(0, np.cumsum(steps)))) - 1
         request.counts[f"APID {number}"].update(
             {"sequence gap": int(np.count_nonzero(missing)), "missing packet": int(missing.sum())}

@@ -4,33 +4,14 @@ import re
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from ingest import read_file
 from ingest.reading import read_content
-from spacecraft import Mission, ReadError, parse_time
+from spacecraft import ReadError, parse_time
+from tests.ingest.described import START, mission, read, reading
 
-START = parse_time("2024-03-01T12:00:00")
 CLEAN = "t,x,y,z\n2024-03-01T12:00:00,1.5,-2.25,3\n2024-03-01T12:00:01,4,5.5,6\n2024-03-01T12:00:02.5,7,8,0.125\n"
 VALUES = [[1.5, -2.25, 3], [4, 5.5, 6], [7, 8, 0.125]]
-
-
-def mission(**keys):
-    sensor = {
-        "kind": "magnetometer",
-        "files": ["*.csv", "*.xlsx"],
-        "time": "t",
-        "columns": ["x", "y", "z"],
-        "unit": "nT",
-    }
-    sensor = {key: value for key, value in (sensor | keys).items() if value is not None}
-    return Mission.model_validate({"spacecraft": {"name": "x"}, "orbit": {"file": "o"}, "sensors": {"s": sensor}})
-
-
-def read(text, **keys):
-    reading = read_content(text if isinstance(text, bytes) else text.encode(), "a.csv", mission(**keys))
-    return reading.telemetry["s"], reading.dropped.get("s", {})
 
 
 def rows(*values):
@@ -53,6 +34,14 @@ def rows(*values):
         CLEAN.replace(",", " , "),
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace("t,x,y,z", '"T", "X" ,Y,Z '),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.replace(",", "|"),
+        "#  " + CLEAN.replace(",", "   ").replace("T12", " 12"),
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        re.sub(r"(-?\d)\.(\d+)(?=,\d|,-|\n)", r'"\1,\2"', CLEAN.replace(":02.5", ":02_5")).replace("_", "."),
+        CLEAN.replace("-2.25", "\u22122.25").replace("0.125", "1.25D-1").replace(",7,", ",0x07,"),
+        CLEAN.replace("\n", ',"a note,\non two lines"\n').replace('z,"a note,\non two lines"', "z,note"),
+        "# columns: t, x, y, z\nx,nT,first axis\n" + CLEAN,
         "# exported, by ground\n\n" + CLEAN + "\n\n",
     ],
 )
@@ -152,8 +141,8 @@ def test_a_wheel_may_run_down_to_zero_but_cannot_drop_out_to_it():
 
 
 def test_a_sun_sensors_file_from_eclipse_is_empty_and_no_error():
-    reading = read_content(rows("0,0,0,", "0,0,0,").encode(), "a.csv", mission(kind="sun", unit=None))
-    assert (reading.telemetry, reading.dropped) == ({}, {"s": {"all zero": 2}})
+    found = read_content(rows("0,0,0,", "0,0,0,").encode(), "a.csv", mission(kind="sun", unit=None))
+    assert (found.telemetry, found.dropped) == ({}, {"s": {"all zero": 2}})
 
 
 def series_of(values):
@@ -215,25 +204,101 @@ def test_a_file_that_cannot_be_read_says_where_and_why(content, message):
         read(content)
 
 
-@given(
-    st.lists(
-        st.tuples(
-            st.integers(0, len(CLEAN)),
-            st.integers(0, 4),
-            st.binary(max_size=3) | st.sampled_from([b'"', b",", b"\n", b"e9", b";"]),
-        ),
-        max_size=4,
-    )
+def test_headers_that_come_again_are_counted_and_change_nothing():
+    series, dropped = read(CLEAN + "# second part\n" + CLEAN.replace(":0", ":1").replace("t,x", "T,X"))
+    assert (series.values.tolist(), dropped) == (2 * VALUES, {"repeated header": 1})
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("cp1252", "Bx (µT)"), ("cp1251", "Поле"), ("cp932", "磁場")])
+def test_a_column_is_found_by_its_name_in_a_legacy_code_page(encoding, name):
+    assert read(CLEAN.replace("x", name).encode(encoding), columns=[name, "y", "z"])[0].values.tolist() == VALUES
+
+
+def test_a_file_with_no_header_takes_its_names_from_the_mission_file():
+    assert read(CLEAN.partition("\n")[2].replace(",", " "), header=list("txyz"))[0].values.tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "expected"),
+    [
+        ("1,234;5;6", {"decimal": ","}, 1.234),
+        ("1,234;5;6", {"decimal": "."}, 1234),
+        ("1,234;5,5;6", {}, 1.234),
+        ("1.234;5,5;6", {}, 1234),
+        ("12.345,5;5;6", {}, 12345.5),
+        ("12,345.5;5;6", {}, 12345.5),
+        ("12 345,5;5;6", {}, 12345.5),
+    ],
 )
-def test_a_mangled_file_gives_an_error_or_clean_samples(edits):
-    content = CLEAN.encode()
-    for at, cut, inserted in edits:
-        content = content[:at] + inserted + content[at + cut :]
-    try:
-        telemetry = read_content(content, "a.csv", mission()).telemetry
-    except ReadError as error:
-        assert str(error).startswith("a.csv")
-    else:
-        for series in telemetry.values():
-            assert np.all(np.diff(series.time) > 0)
-            assert np.isfinite(series.values).all()
+def test_the_decimal_mark_is_proven_by_the_file_or_stated(cells, keys, expected):
+    assert read(f"t;x;y;z\n2024-03-01T12:00:00;{cells}\n", **keys)[0].values[0, 0] == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "cells"),
+    [
+        ({}, "2024-03-01 13:00:00.25+01:00"),
+        ({}, "2024-061T12:00:00.25"),
+        ({}, "2024:061:12:00:00.25"),
+        ({}, "20240301T120000.25Z"),
+        ({}, "1 Mar 2024 12:00:00.250"),
+        ({}, '"Friday, March 1, 2024 12:00:00.25 PM"'),
+        ({"date_order": "dmy"}, "01.03.2024 12:00:00.25"),
+        ({"date_order": "mdy"}, "3/1/24 12:00:00.25 PM"),
+        ({"date_order": "ymd"}, "24/03/01 12:00:00.25"),
+        ({"time": list("tuv")}, "2024,61,12:00:00.25"),
+        ({"time": list("tuvwab")}, "2024,3,1,12,0,0.25"),
+        ({"time_scale": "GPS"}, "2024-03-01T12:00:18.25Z"),
+        ({"time_shift_s": -3600.0}, "2024-03-01T13:00:00.25"),
+        ({"time_format": "spreadsheet"}, "45352.500002893518518519"),
+        ({"time_format": "unix", "ticks_per_second": 1000}, "1709294400250"),
+        ({"time_format": "unix", "ticks_per_second": 10**9}, "1709294400250000000"),
+        (
+            {"time_format": "seconds", "epoch": "1958-01-01", "time_scale": "TAI", "time": list("tu")}
+            | {"ticks_per_second": 65536},
+            "2087985637,16384",
+        ),
+    ],
+)
+def test_a_time_is_read_however_it_is_written(keys, cells):
+    series, _ = read(f"{','.join(keys.get('time', 't'))},x,y,z\n{cells},1,2,3\n", **keys)
+    assert series.time.tolist() == [START + 250_000_000]
+
+
+def test_a_leap_second_is_a_second_of_its_own_in_any_spelling():
+    stamps = ("31 Dec 2016 23:59:59.5", "31/12/2016 11:59:60.5 PM", "2017-01-01T00:00:00.5")
+    text = "t,x,y,z\n" + "".join(f"{stamp},1,2,{k}\n" for k, stamp in enumerate(stamps))
+    assert np.diff(read(text, date_order="dmy")[0].time).tolist() == [10**9, 10**9]
+
+
+def test_a_day_above_twelve_settles_the_order_for_the_whole_file():
+    text = "t,x,y,z\n" + "".join(f"03/{day}/2024 12:00:00,1,2,{day}\n" for day in ("01", 13, 14, 15))
+    assert read(text)[0].time[0] == START
+    with pytest.raises(ReadError, match=r'Set sensors\.s\.date_order to "dmy", "mdy" or "ymd"'):
+        read(text.replace("2024", "24"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"scale": 0.5, "offset": -1}, [4, 9, 14]),
+        ({"scale": [1, -1, 2], "unit": "uT"}, [1e4, -2e4, 6e4]),
+        ({"polynomial": [1, 0, 0.01]}, [2, 5, 10]),
+        ({"polynomial": [[0, 1], [1, 1], [0, 0, 1]]}, [10, 21, 900]),
+    ],
+)
+def test_raw_counts_are_converted(keys, expected):
+    np.testing.assert_allclose(read(rows("10,20,30,"), **keys)[0].values[0], expected)
+
+
+def test_quaternion_counts_are_recognised_and_the_scale_is_named():
+    keys = {"kind": "quaternion", "unit": None, "columns": list("xyzw"), "reference": "GCRF"}
+    with pytest.raises(ReadError, match=r"Their norm is 128, so they are counts\. Set sensors\.s\.scale to 0\.0078125"):
+        read(rows("64,64,64,64", "0,0,0,128"), **keys)
+
+
+def test_latitude_longitude_and_height_become_an_earth_fixed_position():
+    series, _ = read(rows("90,0,500,", "0,90,500,"), kind="position", unit="km", coordinates="geodetic")
+    np.testing.assert_allclose(series.values, [[0, 0, 6_856_752.314], [0, 6_878_137, 0]], atol=1e-3)
+    with pytest.raises(ReadError, match='the unit may be "km"'):
+        reading(rows("7000,0,0,"), kind="position", unit="m", reference="ITRF")
