@@ -19,7 +19,6 @@ from spacecraft.markup import parse_xml
 from spacecraft.text import decode, read_bytes
 
 
-
 def load_definition(path: Path) -> Any:
     return _definition(read_bytes(path), path.name)
 

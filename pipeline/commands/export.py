@@ -48,7 +48,9 @@ def export(
     start: Annotated[
         str | None, typer.Option("--start", "--from", metavar="TIME", help="UTC, as 2024-03-01 or 2024-03-01T12:00:00.")
     ] = None,
-    stop: Annotated[str | None, typer.Option("--stop", "--to", metavar="TIME", help="A date alone means to its end.")] = None,
+    stop: Annotated[
+        str | None, typer.Option("--stop", "--to", metavar="TIME", help="A date alone means to its end.")
+    ] = None,
     spacecraft: Annotated[str | None, typer.Option(metavar="NAME", help="If the workspace holds several.")] = None,
     step: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Resample. By default the stored times are kept.")
