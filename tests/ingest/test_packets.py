@@ -22,14 +22,16 @@ HEADER = {
     "COARSE": 32,
     "FINE": 16,
 }
-HALVED = "<DefaultCalibrator><PolynomialCalibrator><Term exponent='1' coefficient='0.5'/></PolynomialCalibrator></DefaultCalibrator>"
+HALVED = "<PolynomialCalibrator><Term exponent='1' coefficient='0.5'/></PolynomialCalibrator>"
+HALVED = f"<DefaultCalibrator>{HALVED}</DefaultCalibrator>"
 
 
 def container(name, fields, apid=None):
     entries = "".join(f'<ParameterRefEntry parameterRef="{field}"/>' for field in fields)
     test = f'<RestrictionCriteria><Comparison parameterRef="APID" value="{apid}"/></RestrictionCriteria>'
     base = f'<BaseContainer containerRef="Header">{test}</BaseContainer>' if apid else ""
-    return f'<SequenceContainer name="{name}" abstract="{str(not apid).lower()}"><EntryList>{entries}</EntryList>{base}</SequenceContainer>'
+    opening = f'<SequenceContainer name="{name}" abstract="{str(not apid).lower()}">'
+    return f"{opening}<EntryList>{entries}</EntryList>{base}</SequenceContainer>"
 
 
 def definition():
