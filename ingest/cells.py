@@ -70,13 +70,8 @@ class Numerals:
         return [cells.slice(at * len(table.numbers), len(table.numbers)) for at in range(len(columns))]
 
     def _with_points(self, table: Table, cells: pa.Array) -> pa.Array:
-        if table.from_workbook and self._mark != ",":
-            # Its true numbers always have a point. Only cells of text can have a comma.
-            in_text = matches(cells, ",")
-            mark = self._mark or self._found(table, pc.if_else(in_text, cells, ""))
-        else:
-            in_text = matches(cells, ",") if table.from_workbook else np.ones(len(cells), bool)
-            mark = self._mark or self._found(table, cells)
+        in_text = ~matches(cells, r"\.\d+e") if table.from_workbook else np.ones(len(cells), bool)
+        mark = self._mark or self._found(table, pc.if_else(in_text, cells, ""))
         if mark is None:
             return cells
         other = "." if mark == "," else ","
@@ -104,7 +99,9 @@ class Numerals:
 
 
 def _tidied(cells: pa.Array) -> pa.Array:
-    """With a plain minus sign, an E for Fortran's D, hexadecimal counts in decimal, and no spaces in thousands."""
+    """With plain digits and minus sign, an E for Fortran's D, hexadecimal in decimal, and no spaces in thousands."""
+    if (wide := matches(cells, r"[\x{ff0b}-\x{ff19}]")).any():
+        cells = pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells)
     cells = pc.replace_substring_regex(cells, r"^[\x{2212}\x{2013}]([\d.,])", r"-\1")
     cells = pc.replace_substring_regex(cells, r"^([-+]?\d*[.,]\d+)[dDeE]\x{2212}(\d+)$", r"\1e-\2")
     cells = pc.replace_substring_regex(cells, r"^([-+]?\d*[.,]\d+)[dD]([-+]?\d+)$", r"\1e\2")

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ingest import cells
 from ingest.dates import ABSURD, UNREADABLE, joined, read_dates
-from ingest.formats.table import Table, positions
+from ingest.formats.table import TYPED, Table, positions
 from spacecraft.arrays import SECOND, Flags, Integers, Times
 from spacecraft.mission import Sensor
 from spacecraft.timescales import DAY, FIRST_LABEL, LAST_LABEL, from_labels, parse_epoch
@@ -46,6 +46,7 @@ def _read(table: Table, sensor: Sensor, numerals: cells.Numerals) -> Tags:
     elif sensor.time_format == "calendar":
         text = joined([cells.text(column) for column in columns])
         if table.from_workbook:  # It gives midnight as a bare date.
+            text = pc.replace_substring_regex(text, f"{TYPED}$", "")
             text = pc.replace_substring_regex(text, r"^(\d{4}-\d\d-\d\d)$", r"\1T00:00:00")
         return Tags(*read_dates(text, sensor.clock, sensor.date_order))
     else:

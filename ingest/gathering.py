@@ -10,7 +10,7 @@ import pyarrow as pa
 from ingest import cells, longform
 from ingest.clocks import read_tags
 from ingest.dates import UNREADABLE
-from ingest.formats.table import Table, positions
+from ingest.formats.table import TYPED, Table, positions
 from ingest.rows import Rows, concatenated
 from spacecraft.arrays import Floats, Times
 from spacecraft.errors import ReadError
@@ -38,6 +38,7 @@ class Gatherer:
         self._other_parts: dict[str, None] = {}
         self._malformed: list[int] = []
         self._lines = 0
+        self._is_sparse = False
 
     @property
     def choices(self) -> list[list[str]]:
@@ -53,6 +54,7 @@ class Gatherer:
 
     def add(self, table: Table) -> None:
         sensor = self.sensor
+        self._is_sparse |= table.is_sparse
         part = (
             sensor.sheet
             if table.from_workbook
@@ -68,6 +70,7 @@ class Gatherer:
             remedy = self.set_to("parameter_column and value_column", "their names")
             if form := longform.form_of(table, sensor, remedy):
                 self._check_names(table, [*sensor.time, *form[0], form[1]])
+                self._is_sparse = True
                 self._lines += len(table.numbers)
                 table = self._widener.widened(table, form)
                 self._lines -= len(table.numbers)
@@ -122,12 +125,19 @@ class Gatherer:
     def _note(self, what: str, table: Table, names: list[str], rows: Any) -> None:
         if what not in self.examples and rows.any():
             row = int(np.argmax(rows))
-            shown = ", ".join(f'"{str(table.column(name)[row])[:40]}"' for name in names if table.has(name))
+            shown = ", ".join(
+                f'"{str(table.column(name)[row]).removesuffix(TYPED)[:40]}"' for name in names if table.has(name)
+            )
             self.examples[what] = f'{table.place} {table.numbers[row]}: sensor "{self.key}": {{}} in {shown}'
 
     def _ambiguous(self, orders: str) -> ReadError:
         fault = self.examples["order"].replace("{}", "day and month cannot be told apart", 1)
         return ReadError(f"{fault}. {self.set_to('date_order', orders)}")
+
+    def absence(self) -> str | None:
+        """Why, if the file is of messages and none is this sensor's. That may be only because it was off."""
+        is_absent = self._is_sparse and self._found.isdisjoint(self.sensor.value_columns)
+        return str(self._missing()) if is_absent else None
 
     def rows(self) -> Rows:
         """All that was gathered, in the file's order."""

@@ -68,6 +68,9 @@ def read_stream(file: IO[bytes], name: str, mission: Mission) -> Reading:
 
     telemetry, flagged, lost = {}, [], list[str]()
     for gatherer in gatherers:
+        if absence := gatherer.absence():
+            lost.append(absence)
+            continue
         rows = cleaning.flagged(gatherer.rows(), gatherer.key, mission)
         doubt = judge_rows(rows, gatherer)
         series, unusable = cleaning.series_of(rows, gatherer.sensor)

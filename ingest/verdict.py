@@ -67,7 +67,8 @@ def _advice(rows: Rows, faulty: np.ndarray, reason: str, gatherer: Gatherer) -> 
     if reason in _TIME_FAULTS:
         return f"Times must fall from 1972 to 2199. {gatherer.remedy('time', 'time_format', 'ticks_per_second')}"
     if reason == "blank":
-        return f"If components come with time tags of their own, say how far apart. {gatherer.remedy('join_within_s')}"
+        remedy = gatherer.remedy("columns", "join_within_s")
+        return f"A column may be empty, or the components may come with time tags of their own. {remedy}"
     if reason == "not a number":
         return gatherer.remedy("columns")
     norms = np.linalg.norm(np.clip(converted(rows.raw[faulty], sensor), -1e15, 1e15), axis=1)

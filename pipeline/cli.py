@@ -1,5 +1,6 @@
 """The `sunline` command: its list of commands, its messages and its exit codes."""
 
+import contextlib
 import io
 import logging
 import sys
@@ -48,18 +49,18 @@ def _options(
     pass
 
 
-class _Messages(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
         label = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        return label + output.printable(record.getMessage())
+        with contextlib.suppress(OSError):  # The work goes on when nobody reads its messages.
+            print(label + output.printable(record.getMessage()), file=sys.stderr, flush=True)
 
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    log, handler = logging.getLogger("sunline"), logging.StreamHandler()
-    handler.setFormatter(_Messages())
-    log.handlers, log.propagate = [handler], False
+    log = logging.getLogger("sunline")
+    log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
     try:
         app(prog_name="sunline")

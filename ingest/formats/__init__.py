@@ -67,4 +67,4 @@ def _reader(file: IO[bytes], request: Request) -> Callable[[IO[bytes], Request],
         raise ReadError(f"{name}: this is a CCSDS {kind}, and not a table. {remedy}.")
     if is_xml(text) and re.match(r"\s*<[?!]?\w+[\s>:]", text) and ">\n" in text + "\n":
         raise ReadError(f"{name}: this is XML or HTML, and not a table. Export it as CSV.")
-    return read_json_lines if re.match(r'(\s*#.*\n)*\s*(\[\s*)?\{\s*"', text) else read_delimited
+    return read_json_lines if re.match(r'(?:\s*+(?:#|//).*\n)*+\s*(\[\s*)?\{\s*"', text) else read_delimited

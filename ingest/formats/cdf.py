@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.formats import table as tables
+from ingest.formats.cdfrecords import check_records
 from ingest.formats.table import Request, Table, text_array
 from spacecraft import limits
 from spacecraft.arrays import SECOND
@@ -40,6 +41,8 @@ def read_cdf(file: IO[bytes], request: Request) -> Iterator[Table]:
         with path.open("wb") as copy:
             shutil.copyfileobj(file, copy)
         try:
+            if head[:4] == MAGIC[0] and head[4:8] != _COMPRESSED:
+                check_records(file)
             yield from _tables(cdflib.CDF(path, validate=True), path.stat().st_size, request)
         except ReadError:
             raise

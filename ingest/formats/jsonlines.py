@@ -22,7 +22,7 @@ def read_json_lines(file: IO[bytes], request: Request) -> Iterator[Table]:
     for first, block in line_blocks(file, request.name, encoding, tables.CHUNK_BYTES):
         records, malformed = {}, []
         for number, line in enumerate(block.split("\n"), first):
-            if line.strip()[:1] in ("", "#"):
+            if line.strip()[:1] in ("", "#", "/"):
                 continue
             if (record := _record(line, f"{place} {number}")) is None:
                 malformed.append(number)

@@ -14,6 +14,8 @@ from spacecraft.arrays import Flags, Integers
 
 FILL = -1e31
 """What a format puts in a cell that its file marks as fill."""
+TYPED = "e0"
+"""It ends a workbook's true numbers, whose point is a decimal point whatever its cells of text have."""
 CHUNK_ROWS = 50_000
 CHUNK_BYTES = 4 << 20
 HEADER_WITHIN = 1000

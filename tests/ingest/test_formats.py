@@ -131,9 +131,26 @@ def test_a_cdfs_own_fill_value_and_its_older_epoch_are_honoured():
     assert (series.time[0], dropped) == (START + 123_000_000, {"fill value": 1})
 
 
+def test_a_cdf_with_a_damaged_count_is_refused_and_not_looped_over():
+    content = as_cdf(frame())
+    count_of_dimensions = int.from_bytes(content[20:28]) + 56
+    with pytest.raises(ReadError, match="count past the limit"):
+        read(content[:count_of_dimensions] + b"\x7f" + content[count_of_dimensions + 1 :])
+
+
 def test_a_json_number_keeps_all_its_digits():
     series, _ = read('{"t": 1709294400.123456789, "x": 1, "y": 2, "z": 3}', time_format="unix")
     assert series.time.tolist() == TIMES[:1]
+
+
+def test_a_workbooks_numbers_keep_their_point_beside_text_with_decimal_commas():
+    rows = pd.DataFrame({"t": STAMPS[:2], "x": ["-8.317", "1.234,5"], "y": [1.234, 2], "z": ["\uff13", "0,5"]})
+    assert read(as_xlsx(rows))[0].values.tolist() == [[-8317, 1.234, 3], [1234.5, 2, 0.5]]
+
+
+def test_a_spreadsheet_date_keeps_its_microseconds():
+    moment = pd.Timestamp(STAMPS[0][:26]).to_pydatetime()
+    assert read(as_xlsx(frame()[:1].assign(t=moment).astype(object)))[0].time.tolist() == [START + 123_456_000]
 
 
 def test_a_sheet_can_be_chosen():

@@ -128,6 +128,12 @@ def test_a_packet_cut_short_in_the_stream_is_not_filled_from_the_next(read, at, 
     assert found.dropped["file"] == {"stray byte": size}
 
 
+def test_a_sensor_with_no_packet_in_the_file_is_noted_and_the_others_are_read(read):
+    found = read(b"".join(PACKETS), apid=6)
+    assert list(found.telemetry) == ["gyro"]
+    assert 'wants apid "6"; the file has "5", "300"' in found.notes[0]
+
+
 def test_a_long_stream_is_read_in_chunks(read, monkeypatch):
     monkeypatch.setattr(tables, "CHUNK_ROWS", 7)
     monkeypatch.setattr(tables, "CHUNK_BYTES", 1)
@@ -140,7 +146,6 @@ def test_a_long_stream_is_read_in_chunks(read, monkeypatch):
     [
         (packet(9, 0) * 5, None, {}, "no packet fits packets.xml. Its packets have APID 9"),
         (b"t,x,y,z\n", None, {}, "does not look like CCSDS"),
-        (b"".join(PACKETS), None, {"apid": 6}, 'wants apid "6"; the file has "5", "300"'),
         (b"".join(PACKETS), None, {"columns": ["BX", "BY", "B3"]}, 'wants column "B3"'),
         (PACKETS[0], '<!DOCTYPE a [<!ENTITY b "c">]>' + definition(), {}, "no XML entities"),
         (PACKETS[0], "<SpaceSystem>" * 100, {}, "nested over the limit"),
