@@ -7,7 +7,8 @@ import numpy as np
 
 from calibration.arcs import FEWEST_SAMPLES, Arc
 from calibration.observability import undetermined
-from calibration.refinement import SHARE_OF_BIAS, Fit, unfitted
+from calibration.priors import SHARE_OF_BIAS
+from calibration.refinement import Fit, unfitted
 from calibration.selection import FIELD_MODEL_ERROR, Problem, best_fit, gain, places
 from spacecraft.arrays import Floats
 from spacecraft.calibration_terms import effects_of
@@ -115,15 +116,16 @@ def _constants(problem: Problem, fit: Fit, span: tuple[int, int]) -> Magnetomete
 
 def _wander(problem: Problem, fit: Fit) -> float:
     """At another time the offset is not known, and nor is the drift."""
-    offset, drift, in_drift = LEAST_WANDER, 0.0, np.zeros(len(fit.parameters))
+    offsets, drift, in_drift = [], 0.0, np.zeros(len(fit.parameters))
     for term, where in places(fit.model.terms).items():
         if term.kind == "offset":
-            offset = max(offset, fit.prior[where[0]])
+            offsets.append(fit.prior[where[0]])
         elif term.kind == "drift":
             in_drift[where] = fit.parameters[where]
     if in_drift.any():
         drifts = (fit.model.factors * in_drift[STATIC:]) @ effects_of(fit.model.terms)[:, :3]
         drift = max(_rms(drifts), SHARE_OF_BIAS["drift bias"] * float(np.linalg.norm(fit.parameters[:3])))
+    offset = np.median(offsets or [LEAST_WANDER])
     # Between two passes there are two offsets.
     return float(np.hypot(offset * (1 if problem.own is None else np.sqrt(2)), drift))
 

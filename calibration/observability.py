@@ -13,6 +13,8 @@ from spacecraft.rotations import directions
 
 NEAR_PRIOR = 0.5
 """A parameter whose standard error is above this share of its prior's is not determined, nor is one hardly seen."""
+_LEAST_PRIOR = 0.01
+"""A prior that was learned to be narrower than this share of the field is itself a finding."""
 _ALIKE = 0.8
 """The correlation at which two parameters' effects on the strength cannot be told apart."""
 
@@ -55,7 +57,7 @@ def undetermined(fit: Fit, fields: Sequence[Vectors]) -> list[str]:
 
 
 def _is_weak(sigma: Floats, prior: Floats) -> Flags:
-    return (sigma > NEAR_PRIOR * prior) | (sigma > HARDLY_SEEN)
+    return (sigma > NEAR_PRIOR * np.maximum(prior, _LEAST_PRIOR)) | (sigma > HARDLY_SEEN)
 
 
 def _natural_axes(fields: Sequence[Vectors]) -> tuple[Floats, list[str]]:

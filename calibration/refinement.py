@@ -2,15 +2,13 @@
 
 The parameters are, in order: bias (3), matrix − I (xx, yy, zz, xy, xz, yz), and the coefficients of the
 varying terms. Biases are in units of the field's RMS strength.
-
-Each group of parameters has a zero-mean prior whose width is learned from the fit (MacKay's
-evidence rule). A direction that the data cannot see therefore stays as small as the ones they can.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from calibration.priors import Priors
 from spacecraft.arrays import Flags, Floats, Integers, Vectors
 from spacecraft.calibration_terms import Term, effects_of
 from spacecraft.calibrations import COLUMNS, ROWS, STATIC, symmetric
@@ -21,17 +19,6 @@ SPIKE_SIGMAS = 6.0
 _FOLDS = 5
 _MOST_STEPS = 80
 _MOST_OPENING_STEPS = 25
-_STATIC_PRIORS = {"bias": (0.01, 10.0), "scale": (0.01, 0.1), "skew": (0.01, 0.02)}
-_TERM_PRIORS = {
-    "temperature": {"bias": (3e-3, 0.3), "scale": (3e-3, 0.05)},
-    "coupling": {"bias": (3e-3, 1.0)},
-    "eclipse": {"bias": (3e-3, 0.3), "scale": (3e-3, 0.05)},
-    "drift": {"bias": (1e-3, 0.1), "scale": (1e-3, 0.05)},
-    "offset": {"bias": (2e-3, 0.3), "scale": (1e-3, 0.05)},
-}
-"""The narrowest and widest 1σ, as a share of the field, where the term's factor is 1."""
-SHARE_OF_BIAS = {"scale": 0.15, "drift bias": 0.02, "drift scale": 0.01}
-"""A sensor with a large bias seldom lacks these faults, so their priors are no narrower than such a share of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +35,6 @@ class Model:
     terms: tuple[Term, ...]
     factors: Floats
     """(N, P) for the terms' coefficients, each column scaled to a size near 1."""
-    own_offset: Term | None = None
-    """That of a pass which borrows. Its prior may be wider than the others', since it alone may have changed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +77,8 @@ def misfit_and_slopes(samples: Samples, model: Model, parameters: Floats) -> tup
 
 def refine(samples: Samples, model: Model, start: Floats, *, by_block: bool = False, strict: bool = False) -> Fit:
     """From a start near enough. With `by_block`, a block is worth no more than one sample."""
-    parameters, (names, narrowest, widest) = start.copy(), _priors(model)
-    groups, follows_bias = np.unique(names, return_inverse=True)[1], [SHARE_OF_BIAS.get(name, 0.0) for name in names]
-    widths = np.maximum(widest / 2, narrowest)
+    parameters, priors = start.copy(), Priors(model.terms)
+    widths = priors.widest / 2
     least_redundancy = float(np.bincount(samples.block).mean()) if by_block else 1.0
     # Few samples seem quieter than they are, once they have been fitted.
     allowance = 1 + 2 * len(start) / len(samples.block)
@@ -113,11 +97,7 @@ def refine(samples: Samples, model: Model, start: Floats, *, by_block: bool = Fa
         if opening:
             opening = count < _MOST_OPENING_STEPS and step @ information @ step > 1.0
             continue
-        squares, seen = (np.bincount(groups, own)[groups] for own in (parameters**2, 1 - prior * np.diag(covariance)))
-        least = np.clip(np.multiply(follows_bias, np.linalg.norm(parameters[:3])), narrowest, widest / 2)
-        before, widths = widths, np.clip(np.sqrt(squares / np.maximum(seen, 1e-6)), least, widest)
-        if model.own_offset:
-            widths = np.maximum(widths, widths[[names.index(name.removeprefix("own ")) for name in names]])
+        before, widths = widths, priors.learn(parameters, 1 - prior * np.diag(covariance))
         if step @ information @ step < 1e-2 and np.allclose(widths, before, rtol=0.05):
             break
 
@@ -144,23 +124,12 @@ def _robust_weights(errors: Floats, *, opening: bool, strict: bool) -> Floats:
 def unfitted(samples: Samples) -> Fit:
     """The readings as they are."""
     model = Model((), np.zeros((len(samples.strength), 0)))
-    misfit, prior = np.linalg.norm(samples.readings, axis=1) - samples.strength, _priors(model)[1]
+    misfit, prior = np.linalg.norm(samples.readings, axis=1) - samples.strength, Priors(()).narrowest
     return Fit(model, np.zeros(STATIC), np.diag(prior**2), prior, misfit, np.ones(len(misfit)), spikes_in(misfit))
 
 
 def spikes_in(misfit: Floats) -> Flags:
     return np.abs(misfit) > SPIKE_SIGMAS * robust_sigma(misfit)
-
-
-def _priors(model: Model) -> tuple[list[str], Floats, Floats]:
-    """For each parameter: the group whose width it shares, and the bounds of that width."""
-    rows = [(quantity, *bounds) for quantity, bounds in _STATIC_PRIORS.items() for _ in range(3)]
-    for term in model.terms:
-        quantities = [effect.partition("_")[0] for effect in term.effects]
-        name = "own offset" if term == model.own_offset else term.name
-        rows += [(f"{name} {quantity}", *_TERM_PRIORS[term.kind][quantity]) for quantity in quantities]
-    names, narrowest, widest = zip(*rows, strict=True)
-    return list(names), np.array(narrowest), np.array(widest)
 
 
 def _redundancy(misfit: Floats, block: Integers) -> float:

@@ -92,12 +92,11 @@ class Problem:
         for term, where in places(terms).items():
             if term in known:
                 guess[where] = start.parameters[known[term]]
-        own_offset = None
         if self.own is not None and len(self.arcs) > 1:
             # Taken from the other arcs instead of added to its own, so that the constants are that arc's.
             own_offset = self.offsets()[self.own]
             factors[:, places(terms)[own_offset] - STATIC] -= 1.0
-        model = Model(tuple(terms), factors / self.spreads(terms), own_offset)
+        model = Model(tuple(terms), factors / self.spreads(terms))
         return refine(self.samples, model, guess, by_block=by_block)
 
 

@@ -41,11 +41,17 @@ def origin(stored: StoredCalibration) -> str:
     if stored.source == "off":
         return "Calibration is off, so the readings are left as they are."
     if stored.source == "laboratory":
-        return f"The mission file's laboratory values: {terms or 'no correction'}."
+        return f"The mission file's laboratory values: {terms or 'no correction'}.{_references(stored)}"
     passes = "one pass" if len(spans) == 1 else f"{len(spans)} passes"
     passes = f"its pass and {len(spans) - 1} neighbouring" if stored.source == "borrowed" else passes
     outcome = terms or "the data support no correction, so the readings are left as they are"
-    return f"Fitted to {passes}, from {spans[0][0]} to {spans[-1][1]} UTC: {outcome}."
+    return f"Fitted to {passes}, from {spans[0][0]} to {spans[-1][1]} UTC: {outcome}.{_references(stored)}"
+
+
+def _references(stored: StoredCalibration) -> str:
+    terms = (term for term in stored.calibration.varying if term.kind != "drift")
+    where = ["in sunlight" if t.kind == "eclipse" else f"at {t.column or t.kind} {t.reference:g}" for t in terms]
+    return f" Matrix and bias hold {', '.join(where)}." if where else ""
 
 
 def uplink(stored: StoredCalibration) -> str:

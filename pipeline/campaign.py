@@ -16,6 +16,7 @@ from pipeline.intake import is_stale
 from pipeline.job import log
 from pipeline.lending import arcs_of
 from pipeline.planning import Window, files_in
+from pipeline.wording import explain
 from spacecraft import Mission, SunlineError, UsageError, WorkspaceError
 from spacecraft.errors import suggest
 from spacecraft.text import open_file
@@ -127,8 +128,11 @@ def _as_described(workspace: Workspace, mission: Mission, file: StoredFile, scra
     """Read again if the mission file has changed, but not into the workspace: a column can be tried at no risk."""
     if not is_stale(file, mission):
         return file
-    with open_file(workspace.folder / str(file.original_path)) as original:
-        telemetry = read_stream(original, file.name, mission).telemetry
+    try:
+        with open_file(workspace.folder / str(file.original_path)) as original:
+            telemetry = read_stream(original, file.name, mission).telemetry
+    except Exception as error:  # Whatever one file does to a reader, the others go on.
+        return replace(file, status="failed", reason=explain(error, file.name))
     path = scratch / f"{file.file_id}.parquet"
     if telemetry:
         columns.write_table(path, columns.measurements_table(telemetry))

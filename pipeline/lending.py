@@ -48,7 +48,7 @@ def lenders(workspace: Workspace, mission: Mission, neighbours: Sequence[Window]
             return arcs_of(workspace, mission, files, neighbours[index])
         except WorkspaceError:
             raise
-        except SunlineError:
+        except Exception:  # The neighbour's own run reports it.
             return {}
 
     def lend(name: str) -> list[Arc]:

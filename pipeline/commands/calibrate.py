@@ -19,7 +19,7 @@ class Format(enum.StrEnum):
 
 def calibrate(
     passes: Annotated[
-        list[str] | None, typer.Argument(metavar="[PASS_ID]...", help="By default every pass between the dates.")
+        list[str] | None, typer.Argument(metavar="PASS_ID", help="By default every pass between the dates.")
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="UTC", help="Use nothing before this date or time.")] = None,
     stop: Annotated[str | None, typer.Option(metavar="UTC", help="Use nothing after this date or time.")] = None,

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 
 from spacecraft.arrays import Floats, Integers
+from spacecraft.robust import robust_sigma
 from spacecraft.rotations import directions
 
 Figure = dict[str, Any]
@@ -175,6 +176,7 @@ def residuals(table: pd.DataFrame, shaded: Spans) -> Figure:
 
 def calibration(table: pd.DataFrame) -> Figure:
     raw, calibrated, igrf = (table[name].to_numpy() for name in ("raw_nt", "calibrated_nt", "igrf_nt"))
+    edge = 10 * robust_sigma(calibrated - igrf)  # Or one spike would flatten the rest.
     panels = {
         "|B| (nT)": [
             Trace(raw, _ORANGE, "before", "dots"),
@@ -182,7 +184,7 @@ def calibration(table: pd.DataFrame) -> Figure:
             Trace(igrf, _GREY, "IGRF"),
         ],
         "error before (nT)": [Trace(raw - igrf, _ORANGE, "before", "dots")],
-        "error after (nT)": [Trace(calibrated - igrf, _BLUE, "after", "dots")],
+        "error after (nT)": [Trace(np.clip(calibrated - igrf, -edge, edge), _BLUE, "after", "dots")],
     }
     return _figure(table, panels, ())
 

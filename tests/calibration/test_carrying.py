@@ -50,6 +50,12 @@ def test_a_bias_that_has_changed_since_the_neighbours_is_not_borrowed_with_false
     assert short.error_deg(calibrated) < 3 * claimed_deg(calibrated)
 
 
+def test_one_neighbour_with_another_bias_does_not_spoil_the_rest(short, neighbours):
+    odd = arc(tumbling(23_000, 600, 5, 0.3), more_bias=np.array([6000, 4000, -5000]))
+    calibrated = borrow(own := arc(short), [odd, *neighbours], calibrate_arcs([own])).apply(short.read(noise=0))
+    assert short.error_deg(calibrated) < claimed_deg(calibrated) < 0.6
+
+
 def test_a_good_magnetometer_has_nothing_to_borrow(short):
     own, other = (arc(flight, matrix=np.eye(3), bias=0) for flight in (short, tumbling(0, 3000, 5)))
     assert borrow(own, [other], calibrate_arcs([own])) is None
