@@ -1,29 +1,22 @@
 """What `sunline calibrate` does: fit the magnetometers over chosen passes, and gather what their runs learned."""
 
-import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 from calibration.arcs import Arc
 from calibration.given import try_on
 from calibration.joint import Combined, combine
 from calibration.magnetometer import MOST_SAMPLES
 from ingest.passes import Span
-from ingest.reading import read_stream
 from pipeline.calibrating import fitted, magnetometers
-from pipeline.intake import is_stale
 from pipeline.job import log
-from pipeline.lending import arcs_of
+from pipeline.lending import arc_reader
 from pipeline.planning import Window, files_in
-from pipeline.wording import explain
 from spacecraft import Mission, SunlineError, UsageError, WorkspaceError
 from spacecraft.errors import suggest
-from spacecraft.text import open_file
 from spacecraft.timescales import format_utc
-from storage import columns, deliveries
+from storage import deliveries
 from storage.calibrations import StoredCalibration, as_parameters, save_calibration
-from storage.deliveries import StoredFile
 from storage.passes import pass_spans
 from storage.runs import Row, current_run
 from storage.workspace import Workspace
@@ -102,17 +95,10 @@ def _read_arcs(
 ) -> tuple[dict[str, dict[str, Arc]], list[str]]:
     """By pass and sensor. Many passes are thinned as they are read, which bounds the memory."""
     covered, arcs, left_out = deliveries.coverage(workspace, mission.spacecraft.name), {}, []
-    with tempfile.TemporaryDirectory() as scratch:
-        described: dict[int, StoredFile] = {}
+    with arc_reader(workspace, mission) as read:
         for pass_id, span in passes.items():
             try:
-                for file in (files := files_in(span, covered)):
-                    if file.file_id not in described:
-                        described[file.file_id] = _as_described(workspace, mission, file, Path(scratch))
-                files = [described[file.file_id] for file in files]
-                found = arcs_of(
-                    workspace, mission, [file for file in files if file.measurements_path], Window(*span, 0, [])
-                )
+                found = read(Window(*span, 0, [file.file_id for file in files_in(span, covered)]))
             except WorkspaceError:
                 raise
             except SunlineError as error:
@@ -122,18 +108,3 @@ def _read_arcs(
             most = max(2 * MOST_SAMPLES // len(passes), 200)
             arcs[pass_id] = {name: arc.usable(most) for name, arc in found.items()} if len(passes) > 1 else found
     return arcs, left_out
-
-
-def _as_described(workspace: Workspace, mission: Mission, file: StoredFile, scratch: Path) -> StoredFile:
-    """Read again if the mission file has changed, but not into the workspace: a column can be tried at no risk."""
-    if not is_stale(file, mission):
-        return file
-    try:
-        with open_file(workspace.folder / str(file.original_path)) as original:
-            telemetry = read_stream(original, file.name, mission).telemetry
-    except Exception as error:  # Whatever one file does to a reader, the others go on.
-        return replace(file, status="failed", reason=explain(error, file.name))
-    path = scratch / f"{file.file_id}.parquet"
-    if telemetry:
-        columns.write_table(path, columns.measurements_table(telemetry))
-    return replace(file, status="read", measurements_path=str(path) if telemetry else None)

@@ -1,17 +1,24 @@
 """The magnetometer samples of other passes than the one being solved."""
 
 import functools
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 
 from calibration.arcs import Arc
+from ingest.reading import read_stream
 from pipeline.calibrating import Lenders, magnetometers
 from pipeline.intake import is_stale
 from pipeline.merging import merged
 from pipeline.orbits import orbit_of_pass
 from pipeline.planning import Window
 from pipeline.vetting import vet
+from pipeline.wording import explain
 from spacecraft import Mission, ReadError, SunlineError, WorkspaceError
-from storage import deliveries
+from spacecraft.text import open_file
+from storage import columns, deliveries
 from storage.deliveries import StoredFile
 from storage.workspace import Workspace
 
@@ -19,43 +26,74 @@ MOST_SECONDS = 3 * 3600
 """No further neighbour is taken once those nearer cover this long."""
 
 
-def arcs_of(workspace: Workspace, mission: Mission, files: list[StoredFile], window: Window) -> dict[str, Arc]:
-    """Each magnetometer's. Raises `SunlineError` for a pass that no calibration should rest on."""
+@contextmanager
+def arc_reader(workspace: Workspace, mission: Mission) -> Iterator[Callable[[Window], dict[str, Arc]]]:
+    """Gives each magnetometer's arc in a window, or raises `SunlineError` if no calibration should rest on it.
+
+    A file that the mission now describes differently is read again, but not into the workspace.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        described: dict[int, StoredFile] = {}
+
+        def read(window: Window) -> dict[str, Arc]:
+            files = []
+            for file in deliveries.load_files(workspace, window.file_ids):
+                if file.file_id not in described:
+                    described[file.file_id] = _as_described(workspace, mission, file, Path(scratch))
+                files.append(described[file.file_id])
+            return _arcs(workspace, mission, files, window)
+
+        yield read
+
+
+def _as_described(workspace: Workspace, mission: Mission, file: StoredFile, scratch: Path) -> StoredFile:
+    if not is_stale(file, mission):
+        return file
+    try:
+        with open_file(workspace.folder / str(file.original_path)) as original:
+            telemetry = read_stream(original, file.name, mission).telemetry
+    except Exception as error:  # Whatever one file does to a reader, the others go on.
+        return replace(file, status="failed", reason=explain(error, file.name))
+    path = scratch / f"{file.file_id}.parquet"
+    if telemetry:
+        columns.write_table(path, columns.measurements_table(telemetry))
+    return replace(file, status="read", measurements_path=str(path) if telemetry else None)
+
+
+def _arcs(workspace: Workspace, mission: Mission, files: list[StoredFile], window: Window) -> dict[str, Arc]:
     for file in files:
         if file.status == "failed":
-            raise ReadError(f"A file of this pass can no longer be read. {file.reason}")
-    telemetry = merged(workspace, mission, files, window)[0]
-    if not magnetometers(mission).keys() & telemetry.keys():
+            raise ReadError(str(file.reason))
+    telemetry = merged(workspace, mission, [file for file in files if file.measurements_path], window)[0]
+    fields = {name: series for name, series in telemetry.items() if name in magnetometers(mission)}
+    if not fields:
         return {}
-    orbit = orbit_of_pass(workspace, mission, telemetry)[0]
-    vetted = vet(mission, telemetry, orbit)
-    if orbit is None:
+    if (orbit := orbit_of_pass(workspace, mission, telemetry)[0]) is None:
         raise SunlineError("It has no orbit, and so no field to compare with. Give orbit.file.")
-    if vetted.is_doubtful:
-        raise SunlineError("Its data point to a mistake in the set-up. Run sunline check on its files.")
-    return {name: Arc.along(vetted.telemetry[name], orbit) for name in magnetometers(mission).keys() & vetted.telemetry}
+    if (vetted := vet(mission, fields, orbit)).is_doubtful:
+        raise SunlineError(vetted.explain("Its data point to a mistake in the set-up."))
+    return {name: Arc.along(series, orbit) for name, series in vetted.telemetry.items()}
 
 
-def lenders(workspace: Workspace, mission: Mission, neighbours: Sequence[Window]) -> Lenders:
-    """A neighbour that cannot be used, or was read under another description, lends nothing."""
+@contextmanager
+def lenders(workspace: Workspace, mission: Mission, neighbours: Sequence[Window]) -> Iterator[Lenders]:
+    """A neighbour that cannot be used lends nothing."""
+    with arc_reader(workspace, mission) as read:
 
-    @functools.cache
-    def read(index: int) -> dict[str, Arc]:
-        files = deliveries.load_files(workspace, neighbours[index].file_ids)
-        if any(is_stale(file, mission) for file in files):
-            return {}
-        try:
-            return arcs_of(workspace, mission, files, neighbours[index])
-        except WorkspaceError:
-            raise
-        except Exception:  # The neighbour's own run reports it.
-            return {}
+        @functools.cache
+        def arcs_of(index: int) -> dict[str, Arc]:
+            try:
+                return read(neighbours[index])
+            except WorkspaceError:
+                raise
+            except Exception:  # The neighbour's own run reports it.
+                return {}
 
-    def lend(name: str) -> list[Arc]:
-        arcs: list[Arc] = []
-        for index in range(len(neighbours)):
-            if sum(arc.seconds for arc in arcs) < MOST_SECONDS and name in read(index):
-                arcs.append(read(index)[name])
-        return arcs
+        def lend(name: str) -> list[Arc]:
+            arcs: list[Arc] = []
+            for index in range(len(neighbours)):
+                if sum(arc.seconds for arc in arcs) < MOST_SECONDS and name in arcs_of(index):
+                    arcs.append(arcs_of(index)[name])
+            return arcs
 
-    return lend
+        yield lend

@@ -9,7 +9,7 @@ from calibration.allan import gyro_noise
 from calibration.joint import is_determined
 from estimators import estimate
 from pipeline.calibrating import Calibrated, calibrate_pass, samples_digest
-from pipeline.intake import digest_of
+from pipeline.intake import digest_of, is_stale
 from pipeline.job import Job, PassOutcome, log
 from pipeline.lending import lenders
 from pipeline.merging import merged
@@ -38,6 +38,8 @@ def solve_pass(job: Job, window: Window) -> PassOutcome | None:
     """
     mission, workspace = job.open()
     files = deliveries.load_files(workspace, window.file_ids)
+    if not window.is_touched and any(is_stale(file, mission) for file in files):
+        return None
     telemetry, repeats, warnings = merged(workspace, mission, files, window)
     if not telemetry:
         return None
@@ -66,8 +68,8 @@ def solve_pass(job: Job, window: Window) -> PassOutcome | None:
             return _outcome(workspace, provenance.run_id, is_new=False)
 
         vetted = vet(mission, telemetry, orbit)
-        neighbours = lenders(workspace, mission, () if vetted.is_doubtful else window.neighbours)
-        calibrated = calibrate_pass(workspace, mission, vetted.telemetry, orbit, neighbours)
+        with lenders(workspace, mission, () if vetted.is_doubtful else window.neighbours) as neighbours:
+            calibrated = calibrate_pass(workspace, mission, vetted.telemetry, orbit, neighbours)
         borrowed = _borrowed(calibrated)
         if not window.is_touched and borrowed == _borrowed_by(current):
             return None

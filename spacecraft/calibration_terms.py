@@ -18,6 +18,7 @@ from spacecraft.telemetry import Series
 Conditions = Mapping[str, Floats]
 """At each sample: "temperature", "eclipse" (0 or 1), and the coupled columns. One that is not known is left out."""
 
+_ROWS_AT_ONCE = 20_000
 _EFFECTS = {
     "bias_x": (1, 0, 0, 0, 0, 0),
     "bias_y": (0, 1, 0, 0, 0, 0),
@@ -74,6 +75,16 @@ def factors_of(terms: Sequence[Term], time: Times, conditions: Conditions) -> Fl
 def effects_of(terms: Sequence[Term]) -> Floats:
     """(P, 6): `(factors * coefficients) @ effects` is the change in the three biases and the three scales."""
     return np.array([_EFFECTS[effect] for term in terms for effect in term.effects], float).reshape(-1, 6)
+
+
+def changes_of(terms: Sequence[Term], coefficients: Floats, time: Times, conditions: Conditions) -> Floats:
+    """(N, K, 6): the change in the biases and scales, for each of K rows of coefficients."""
+    changes, effects = np.zeros((len(time), len(coefficients), 6)), coefficients[:, :, None] * effects_of(terms)
+    for first in range(0, len(time) if terms else 0, _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        factors = factors_of(terms, time[rows], {name: column[rows] for name, column in conditions.items()})
+        changes[rows] = np.tensordot(factors, effects, (1, 1))
+    return changes
 
 
 def _splines(time: Times, start: int, stop: int, count: int) -> Floats:

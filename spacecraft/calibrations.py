@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from spacecraft.arrays import Floats, Integers, Vectors
-from spacecraft.calibration_terms import Conditions, Term, conditions_of, effects_of, factors_of
+from spacecraft.calibration_terms import Conditions, Term, changes_of, conditions_of
 from spacecraft.errors import UsageError
 from spacecraft.orbit import Orbit
 from spacecraft.rotations import directions
@@ -81,7 +81,7 @@ class MagnetometerCalibration:
         return [row for row in rows if row[0]]
 
     def corrected(self, series: Series, conditions: Conditions) -> Vectors:
-        change = (factors_of(self.varying, series.time, conditions) * self.coefficients) @ effects_of(self.varying)
+        change = changes_of(self.varying, self.coefficients[None], series.time, conditions)[:, 0]
         return (series.values - self.bias - change[:, :3]) * (1.0 + change[:, 3:]) @ self.matrix.T
 
     def apply(self, series: Series, orbit: Orbit | None = None) -> Series:
@@ -101,17 +101,16 @@ class MagnetometerCalibration:
         An estimator that carries these few as states corrects them, and its sigma includes what remains.
         """
         start, stop = self.span or (0, -1)
-        outside = np.tile(((series.time < start) | (series.time > stop))[:, None], 3)
-        factors = np.hstack([np.ones((len(series), 3)), factors_of(self.varying, series.time, conditions), outside])
-        effects = np.vstack([np.eye(3, 6), effects_of(self.varying), np.eye(3, 6)])
+        outside = (series.time < start) | (series.time > stop)
         # A spike would otherwise be thought uncertain enough to pass the estimator's gate.
         lengths = np.linalg.norm(values, axis=1, keepdims=True) + 1e-9
         usual = np.clip(lengths, 0.5 * np.quantile(lengths, 0.2), 1.5 * np.quantile(lengths, 0.8))
         inverse, fields = np.linalg.inv(self.matrix), directions(values) * usual
 
         def modes(changes: Floats, rows: Integers | slice) -> ErrorModes:
-            linear = np.delete(changes, np.s_[3:STATIC], axis=1)
-            change = np.moveaxis(factors[rows] @ (linear[:, :, None] * effects), 0, 1)
+            known = {name: column[rows] for name, column in conditions.items()}
+            change = changes_of(self.varying, changes[:, STATIC:-3], series.time[rows], known)
+            change[..., :3] += changes[:, :3] + outside[rows, None, None] * changes[:, -3:]
             offsets = (change[..., 3:] * (fields[rows] @ inverse.T)[:, None] - change[..., :3]) @ self.matrix.T
             return ErrorModes(symmetric(changes[:, 3:STATIC]) @ inverse, offsets)
 

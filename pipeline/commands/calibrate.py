@@ -21,8 +21,12 @@ def calibrate(
     passes: Annotated[
         list[str] | None, typer.Argument(metavar="PASS_ID", help="By default every pass between the dates.")
     ] = None,
-    start: Annotated[str | None, typer.Option(metavar="UTC", help="Use nothing before this date or time.")] = None,
-    stop: Annotated[str | None, typer.Option(metavar="UTC", help="Use nothing after this date or time.")] = None,
+    start: Annotated[
+        str | None, typer.Option("--start", "--from", metavar="TIME", help="UTC. Use nothing before this date or time.")
+    ] = None,
+    stop: Annotated[
+        str | None, typer.Option("--stop", "--to", metavar="TIME", help="A date alone means to its end.")
+    ] = None,
     sensor: Annotated[str | None, typer.Option(metavar="NAME", help="Only this sensor.")] = None,
     show: Annotated[
         str | None, typer.Option(metavar="CALIBRATION_ID", help="Print a stored calibration, and fit nothing.")

@@ -80,6 +80,14 @@ def test_a_pass_solved_again_for_a_neighbour_keeps_its_estimator():
     assert len(query("SELECT * FROM runs WHERE NOT is_current")) == 1
 
 
+def test_a_neighbour_that_was_read_under_another_description_lends_and_is_left_as_it_was():
+    process("first")
+    before = query("SELECT * FROM files")
+    assert len(process("short", settings={"sensors.mag.coupled": "coil <x>"}).passes) == 1
+    assert in_use().source.tolist() == ["fit", "borrowed"]
+    pd.testing.assert_frame_equal(query("SELECT * FROM files")[: len(before)], before)
+
+
 @pytest.mark.parametrize("choice", ["own", "off"])
 def test_a_pass_whose_calibration_was_chosen_is_left_alone_by_its_neighbours(choice):
     process("short", settings=choosing(choice))

@@ -217,7 +217,7 @@ def test_a_pass_that_cannot_be_solved_is_recorded_once_and_solved_when_its_data_
     for _ in range(2):
         assert process("wheel.csv").failed
     assert query("SELECT status, is_current FROM runs").to_numpy().tolist() == [["failed", 0]]
-    assert "cannot fix an attitude" in query("SELECT reason FROM runs").reason[0]
+    assert "needs a sensor of the attitude" in query("SELECT reason FROM runs").reason[0]
     assert process("gps.csv").passes[0].status == "good"
     assert len(query("SELECT * FROM passes")) == 1
 
