@@ -18,6 +18,8 @@ from spacecraft.arrays import SECOND, Floats
 _SWAPS = [np.eye(3)[order] for order in ([1, 0, 2], [2, 1, 0], [0, 2, 1])]
 _LEAST_SAMPLES, _SHORTEST = 60, 600 * SECOND
 _TIGHTER = 2.0
+_LIKELIER = 12.0
+"""In log-likelihood, for an estimator that gives one."""
 
 
 def mirrored(mission: Mission, calibrated: Telemetry, orbit: Orbit | None, found: Estimate) -> Iterator[Finding]:
@@ -35,7 +37,10 @@ def mirrored(mission: Mission, calibrated: Telemetry, orbit: Orbit | None, found
         except EstimationError:
             continue
         (sigma, misfit), (trial_sigma, trial_misfit) = (_tightness(own, names[0]) for own in (found, trial))
-        if trial.history.suspect.mean() < 0.2 and _TIGHTER * trial_sigma < sigma and trial_misfit < 1.1 * misfit:
+        is_better = _TIGHTER * trial_sigma < sigma and trial_misfit < 1.1 * misfit
+        if found.cost is not None and trial.cost is not None:
+            is_better = trial.cost + _LIKELIER < found.cost and _TIGHTER**0.5 * trial_sigma < sigma
+        if is_better and trial.history.suspect.mean() < 0.2:
             cause, fix = describe_axes(names[0], mission.sensors[names[0]], matrix)
             if matrix[0, 0] < 0 and not has_gyro:
                 cause = f'"{names[0]}" has one axis flipped, or all three. The data cannot tell which'

@@ -22,6 +22,7 @@ def blocks(language, pages="*.md"):
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda _: "snippet")
 def test_the_python_examples_give_a_history(code):
     names = {}
+    process(".")
     exec(code, names)
     assert len(getattr(names["history"], "time", names["history"])) == 76
 
