@@ -38,4 +38,5 @@ def suggest(word: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.6)
     if nearest:
         return f'Did you mean "{by_folded[nearest[0]]}"?'
-    return "Use one of " + ", ".join(f'"{name}"' for name in by_folded.values()) + "."
+    listed = ", ".join(f'"{name}"' for name in by_folded.values())
+    return f"Use one of {listed}." if len(listed) <= 600 else f"Use one of {listed[:300].rpartition(', ')[0]}, ..."

@@ -38,7 +38,7 @@ def draft(paths: Sequence[Path], folder: Path) -> tuple[str, list[str]]:
             unused += comment(f"Not used in {sample.files[0]}: {listed}")
         tables += own
     if not found.samples:
-        raise UsageError(" ".join(found.problems) or "These are no telemetry files. Give some beside the orbit file.")
+        raise UsageError(" ".join(found.problems) or "There is no telemetry among these files. Give a sample of it.")
     if not tables:
         found.problems.append("No sensor could be told from the names or sizes of the columns. Fill in the example.")
         tables = [_example(found.samples[0])]

@@ -180,6 +180,10 @@ class QuaternionSensor(_Angular):
         return {"reference": "GCRF"} | implied | given
 
     @property
+    def reading_keys(self) -> dict[str, Any]:
+        return super().reading_keys | ({"reference": self.reference} if self.format else {})
+
+    @property
     def width(self) -> int:
         return 4
 
