@@ -47,7 +47,7 @@ def disagreements(witnesses: Mapping[str, Witness]) -> Iterator[Finding]:
         yield Finding(
             f'"{first}" and "{second}" disagree by {misfit.degrees:.0f}°, and this pass does not show why. '
             "Check their units, axes, conventions and time scales, and the orbit.",
-            False,
+            misfit.median_deg > _HOPELESS_DEG / 2,  # An estimator's gate can deal with a minority of wild readings.
         )
     gyros = [own for own in witnesses.values() if own.kind == "gyro"]
     # At a steady rate, a wrong sign looks just like a large bias.

@@ -21,6 +21,8 @@ _LARGEST_GYRO_BIAS = np.radians(6.0)
 @dataclass(frozen=True)
 class Misfit:
     degrees: float
+    """RMS, without the worst twentieth."""
+    median_deg: float
     numbers: int
     """How many were compared. Among few, some mistake or other fits by chance."""
     is_tight: bool = True
@@ -37,8 +39,9 @@ def compare(first: Witness, second: Witness, *, fit_gyro_bias: bool = True) -> M
     return _at_one_time(first, second) if first.kind != "gyro" else None
 
 
-def _trimmed_rms(errors: Floats) -> float:
-    return float(np.degrees(np.sqrt(np.mean(np.sort(errors**2)[: len(errors) - len(errors) // 20]))))
+def _sizes_deg(errors: Floats) -> tuple[float, float]:
+    ordered = np.degrees(np.sort(errors))
+    return float(np.sqrt(np.mean(ordered[: len(errors) - len(errors) // 20] ** 2))), float(np.median(ordered))
 
 
 def _fitted(slopes: Floats, errors: Floats) -> Floats:
@@ -85,7 +88,7 @@ def _at_one_time(first: Witness, second: Witness) -> Misfit | None:
         errors, slopes = (a @ np.swapaxes(b, 1, 2) - expected)[:, :, 0], a
     if second.kind == "magnetometer":
         errors = errors - slopes @ _fitted(slopes, errors)
-    return Misfit(_trimmed_rms(np.linalg.norm(errors, axis=1)), len(errors) * min(errors.shape[1], 3))
+    return Misfit(*_sizes_deg(np.linalg.norm(errors, axis=1)), len(errors) * min(errors.shape[1], 3))
 
 
 def _windows(gyro: Witness, other: Witness) -> tuple[Integers, Integers]:
@@ -116,7 +119,7 @@ def _turning(gyro: Witness, other: Witness, fit_bias: bool) -> Misfit | None:
     turns = np.diff(np.stack([np.interp(marks, gyro.seconds, np.append(0, own)) for own in angle.T], axis=2), axis=0)
     before, after, step = other.seen(first), other.seen(last), (ends - begins)[:, None] / _STEPS
     drift = _change(other.expected(begins), other.expected(ends))
-    bias, best = np.zeros(3), np.inf
+    bias, best = np.zeros(3), (np.inf, np.inf)
     for _ in range(4 if fit_bias else 1):
         turn, sensitivity = _integrated(turns - bias * step, step)
         carried = before @ turn
@@ -128,7 +131,7 @@ def _turning(gyro: Witness, other: Witness, fit_bias: bool) -> Misfit | None:
             offset = np.eye(3) - np.swapaxes(turn, 1, 2)
             left, slopes = errors - offset @ _fitted(offset, errors), np.concatenate([slopes, offset], axis=2)
         sizes = np.linalg.norm(left, axis=1) / np.sqrt(max(before.shape[1] - 1, 1))
-        if (found := _trimmed_rms(np.maximum(sizes - drift, 0.1 * sizes))) > 0.9 * best:
+        if (found := _sizes_deg(np.maximum(sizes - drift, 0.1 * sizes)))[0] > 0.9 * best[0]:
             best = min(best, found)
             break
         best, bias = found, bias + _fitted(slopes, errors)[:3]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from ingest import read_file
 from ingest.simulator.instruments import Gyro, Magnetometer, StarTracker
@@ -101,6 +102,16 @@ def test_a_mistake_is_named_and_the_fix_that_is_offered_mends_it(name, mistakes,
     fixes = {key: tomllib.loads(f"value = {value}")["value"] for key, value in offered}
     assert fixes
     assert diagnose(*described(name, mistakes | fixes)) == []
+
+
+@pytest.mark.parametrize(("wild", "is_sure"), [(8, False), (40, True)])
+def test_sensors_that_disagree_for_no_known_cause_are_distrusted_if_most_readings_do(wild, is_sure):
+    mission, telemetry, orbit = described("tracked", {})
+    tracker, rng = telemetry["tracker"].take(slice(40)), np.random.default_rng(0)
+    values = tracker.values.copy()
+    values[:wild] = Rotation.random(wild, rng=rng).as_quat()
+    (finding,) = diagnose(mission, telemetry | {"tracker": replace(tracker, values=values)}, orbit)
+    assert (finding.is_sure, "this pass does not show why" in finding.message) == (is_sure, True)
 
 
 def test_a_lone_quaternion_shows_its_convention_by_keeping_a_face_to_the_earth():
