@@ -121,10 +121,21 @@ def _mended(
         found = compare(first, second, fit_gyro_bias=fit_gyro_bias) if is_touched else None
         after[pair], allowed = (found or before).degrees, _allowed_deg(first, second)
         better = _BETTER if fit_gyro_bias else 2 * _BETTER
-        cures |= pair in failing and after[pair] * better < before.degrees and after[pair] < 3 * allowed
+        if pair in failing and after[pair] * better < before.degrees and after[pair] < 3 * allowed:
+            cures |= not mistake.shift or after[pair] * better < _inner_misfit(witnesses, pair, abs(mistake.shift))
         if pair not in failing and after[pair] > max(allowed, 1.5 * before.degrees):
             return None
     return after if cures else None
+
+
+def _inner_misfit(witnesses: Mapping[str, Witness], pair: Pair, margin: int) -> float:
+    """Without the ends of the pass, so that a shift gets no credit for only dropping wild readings there."""
+    first, second = (
+        replace(own, series=own.series.between(own.series.time[0] + margin, own.series.time[-1] - margin))
+        for own in (witnesses[name] for name in pair)
+    )
+    misfit = compare(first, second) if min(len(first.series), len(second.series)) >= 3 else None
+    return misfit.degrees if misfit else 0.0
 
 
 def _wander_deg(vectors: np.ndarray) -> float:

@@ -25,6 +25,8 @@ class Mistake:
     """Of mistakes that fit equally, the simplest is named."""
     shrinks: bool = False
     """Whether it only makes a gyro's readings smaller, as would hide its bias."""
+    shift: int = 0
+    """Of time tags, ns. It moves readings at one end of the pass out of any comparison."""
 
 
 def mistakes_of(own: Witness, everyone: Mapping[str, Witness]) -> Iterator[Mistake]:
@@ -140,4 +142,4 @@ def _clocks(own: Witness, everyone: Mapping[str, Witness]) -> Iterator[Mistake]:
         cause = f'the tags of "{own.name}" are {scale} read as {own.sensor.clock}, {abs(shift) / SECOND:.0f} s off'
         corrected = {w.name: replace(w, series=replace(w.series, time=w.series.time + shift)) for w in group}
         fix = " and ".join(setting(w.name, "time_scale", scale) for w in group)
-        yield Mistake(cause, fix, corrected, 1 if scale in ("UTC", "GPS") else 2)
+        yield Mistake(cause, fix, corrected, 1 if scale in ("UTC", "GPS") else 2, shift=shift)

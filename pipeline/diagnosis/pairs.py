@@ -137,7 +137,9 @@ def _turning(gyro: Witness, other: Witness, fit_bias: bool) -> Misfit | None:
         best, bias = found, bias + _fitted(slopes, errors)[:3]
         bias *= _LARGEST_GYRO_BIAS / max(float(np.linalg.norm(bias)), _LARGEST_GYRO_BIAS)
     return Misfit(
-        best, len(first) * (3 if other.kind == "quaternion" else 2), bool(np.median(ends - begins) <= _LONGEST_WINDOW_S)
+        *best,
+        len(first) * (3 if other.kind == "quaternion" else 2),
+        bool(np.median(ends - begins) <= _LONGEST_WINDOW_S),
     )
 
 
