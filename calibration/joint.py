@@ -52,7 +52,7 @@ def combine(passes: Sequence[Iterable[Parameter]]) -> list[Combined]:
     for parameter in (parameter for own in passes for parameter in own):
         by_name.setdefault((parameter.owner, parameter.name), []).append(parameter)
     combined = []
-    for found in by_name.values():
+    for found in sorted(by_name.values(), key=lambda own: own[0].owner):
         known = [parameter for parameter in found if is_determined(parameter)]
         best = min(known or found, key=lambda parameter: parameter.sigma)
         if len(known) < 2:

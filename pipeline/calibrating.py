@@ -12,7 +12,7 @@ from calibration.given import from_laboratory, try_on
 from calibration.magnetometer import borrow, calibrate_arcs
 from pipeline.intake import digest_of
 from spacecraft import MagnetometerCalibration, Mission, MissionError, Orbit, Series, Telemetry
-from spacecraft.arrays import Floats, Times
+from spacecraft.arrays import Floats
 from spacecraft.mission import Magnetometer
 from storage.calibrations import StoredCalibration, Use, describe_spans, load_calibration
 from storage.workspace import Workspace
@@ -30,15 +30,10 @@ class Calibrated:
     """One magnetometer in one pass."""
 
     use: Use
-    arc: Arc
     series: Series
     warnings: list[str]
-
-    @property
-    def strengths(self) -> tuple[Times, Floats]:
-        """Rows of the raw, the calibrated and IGRF's field strength."""
-        lengths = np.linalg.norm([self.arc.series.values, self.series.values], axis=2)
-        return self.series.time, np.column_stack([*lengths, self.arc.strength])
+    strengths: Floats | None
+    """Rows of the raw, the calibrated and IGRF's field strength. None without an orbit."""
 
 
 def magnetometers(mission: Mission) -> dict[str, Magnetometer]:
@@ -105,13 +100,20 @@ def _pinned(workspace: Workspace, mission: Mission, name: str) -> StoredCalibrat
 def calibrate_pass(
     workspace: Workspace, mission: Mission, telemetry: Telemetry, orbit: Orbit | None, lenders: Lenders
 ) -> Mapping[str, Calibrated]:
-    """Without an orbit there is no field to compare with, and nothing is calibrated."""
+    """Without an orbit there is no field to compare with, so nothing is fitted."""
+    sensors = {name: sensor for name, sensor in sorted(magnetometers(mission).items()) if name in telemetry}
     if orbit is None:
-        return {}
-    return {
-        name: _calibrate(workspace, mission, name, Arc.along(telemetry[name], orbit), lenders)
-        for name in sorted(magnetometers(mission).keys() & telemetry.keys())
-    }
+        given = [name for name, sensor in sensors.items() if sensor.choice not in ("auto", "own")]
+        return {name: _without_orbit(workspace, mission, name, telemetry[name]) for name in given}
+    return {name: _calibrate(workspace, mission, name, Arc.along(telemetry[name], orbit), lenders) for name in sensors}
+
+
+def _without_orbit(workspace: Workspace, mission: Mission, name: str, series: Series) -> Calibrated:
+    stored = _given(workspace, mission, name)
+    if "eclipse" in stored.calibration.terms:
+        raise MissionError(f'The calibration of "{name}" steps at eclipse, which needs an orbit. Give orbit.file.')
+    use = Use(stored, magnetometers(mission)[name].choice.startswith("cal-"), None, None)
+    return Calibrated(use, stored.calibration.apply(series), [], None)
 
 
 def _calibrate(workspace: Workspace, mission: Mission, name: str, arc: Arc, lenders: Lenders) -> Calibrated:
@@ -121,26 +123,28 @@ def _calibrate(workspace: Workspace, mission: Mission, name: str, arc: Arc, lend
         if choice == "auto" and stored.calibration.is_weak and (others := lenders(name)):
             stored = _borrowed(workspace, mission, name, arc, others, stored)
         calibration = stored.calibration
-        use = Use(stored, False, calibration.rms_before or 0.0, calibration.rms_after or 0.0)
+        before, after = calibration.rms_before or 0.0, calibration.rms_after or 0.0
         warnings = list(calibration.notes) if calibration.terms else []
         remedy = "Check its unit and the orbit, and name its temperature and coupled columns."
-        is_poor = use.rms_after > LARGEST_MISFIT * field
+        is_poor = after > LARGEST_MISFIT * field
     else:
         stored = _given(workspace, mission, name)
         trial = try_on(stored.calibration, arc)
         calibration = stored.calibration if choice == "off" else trial.calibration
-        use = Use(stored, choice.startswith("cal-"), trial.rms_before, trial.rms_after)
+        before, after = trial.rms_before, trial.rms_after
         warnings = [
             f"Its {term.column or term.kind} is blank throughout, so that term was left out."
             for term in calibration.varying
             if term.kind in ("temperature", "coupling") and term.condition not in arc.conditions
         ]
         remedy = f'Its calibration is "{choice}": set sensors.{name}.calibration to "auto" to have one fitted.'
-        is_poor = use.rms_after > LARGEST_MISFIT * field or trial.systematic > LARGEST_SYSTEMATIC * field
+        is_poor = after > LARGEST_MISFIT * field or trial.systematic > LARGEST_SYSTEMATIC * field
     if is_poor:
-        warnings.append(f"The field's strength still differs from IGRF by {use.rms_after:,.0f} nT RMS. {remedy}")
+        warnings.append(f"The field's strength still differs from IGRF by {after:,.0f} nT RMS. {remedy}")
     warnings = [f'Calibration of "{name}": {" ".join(warnings)}'] if warnings else []
-    return Calibrated(use, arc, calibration.apply(arc.series, arc.orbit), warnings)
+    series = calibration.apply(arc.series, arc.orbit)
+    strengths = np.column_stack([*np.linalg.norm([arc.series.values, series.values], axis=2), arc.strength])
+    return Calibrated(Use(stored, choice.startswith("cal-"), before, after), series, warnings, strengths)
 
 
 def _borrowed(

@@ -136,7 +136,9 @@ def _solve(
         estimate=replace(found, events=found.events + tuple(Event("warning", *span, text) for text in warnings)),
         roll_pitch_yaw=roll_pitch_yaw(history.quaternion, local_frame(orbit, history.time)) if orbit else None,
         calibrations={name: own.use for name, own in calibrated.items()},
-        strengths={name: own.strengths for name, own in calibrated.items()},
+        strengths={
+            name: (own.series.time, own.strengths) for name, own in calibrated.items() if own.strengths is not None
+        },
         determined=[is_determined(parameter) for parameter in found.parameters],
         gyro_noise={name: gyro_noise(mission, name, telemetry[name], found) for name in gyros},
     )

@@ -41,9 +41,9 @@ class Use:
 
     stored: StoredCalibration
     is_pinned: bool
-    rms_before: float
-    rms_after: float
-    """On the run's own pass, nT."""
+    rms_before: float | None
+    rms_after: float | None
+    """On the run's own pass, nT. None without an orbit."""
 
 
 def describe_spans(spans: Sequence[tuple[int, int]]) -> list[list[str]]:

@@ -133,7 +133,7 @@ run_calibrations = sa.Table(
     _key_of_run(),
     sa.Column("calibration_id", sa.ForeignKey("calibrations.calibration_id"), primary_key=True),
     *_required(sa.Boolean, "is_pinned"),
-    *_required(sa.Double, "pass_rms_before_nt pass_rms_after_nt"),
+    *_optional(sa.Double, "pass_rms_before_nt pass_rms_after_nt"),
 )
 
 run_parameters = sa.Table(

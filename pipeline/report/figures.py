@@ -197,5 +197,6 @@ def allan(rows: Sequence[Mapping[str, Any]]) -> Figure:
         points = {"x": curve["tau_s"], "y": (3600 * np.degrees(curve["deviation_rad_s"])).tolist()}
         data.append(points | {"name": row["axis"], "mode": "lines+markers", "line": {"color": colour, "width": 1.3}})
     axes = {"xaxis": "averaging time (s)", "yaxis": "Allan deviation (deg/h)"}
-    layout = {name: {"type": "log", "title": {"text": title}} for name, title in axes.items()}
+    scale = {"type": "log", "dtick": "D2", "tickformat": "~g"}
+    layout = {name: scale | {"title": {"text": title}} for name, title in axes.items()}
     return {"data": data, "layout": _frame(2) | layout}

@@ -79,7 +79,7 @@ def _render(stored: StoredRun, **script: str) -> str:
             }
             for name, table in residuals.groupby("sensor")
         ],
-        calibrations=[_calibration(row, stored.table("field_strength")) for row in stored.calibrations],
+        calibrations=[_calibration(row, stored) for row in stored.calibrations],
         parameters=[
             dict(row) | {"figures": calibration_text.with_error(row["value"], row["sigma"])}
             for row in stored.parameters
@@ -141,11 +141,14 @@ def _in_shown_unit(row: Row) -> dict[str, Any]:
     )
 
 
-def _calibration(row: Row, strengths: pd.DataFrame) -> dict[str, Any]:
-    stored = from_row(row)
+def _calibration(row: Row, run: StoredRun) -> dict[str, Any]:
+    stored, plot = from_row(row), None
+    if row["pass_rms_after_nt"] is not None:
+        strengths = run.table("field_strength")
+        plot = figures.calibration(strengths[strengths["sensor"] == row["sensor"]])
     return dict(row) | {
         "origin": calibration_text.origin(stored),
         "parameters": calibration_text.parameter_rows(stored),
         "uplink": calibration_text.uplink(stored),
-        "plot": figures.calibration(strengths[strengths["sensor"] == row["sensor"]]),
+        "plot": plot,
     }

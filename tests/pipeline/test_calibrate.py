@@ -177,6 +177,17 @@ def test_a_pinned_calibration_and_its_uplink_form_in_the_mission_file_give_the_s
         assert rms(errors) < 2 * rms(sigma) < 3
 
 
+def test_laboratory_values_are_applied_even_without_an_orbit(flown):
+    mission = Path("mission.toml").read_text().replace('[orbit]\nfile = "orbit.tle"', "")
+    Path("mission.toml").write_text(mission)
+    given = {"sensors.mag.laboratory": {"matrix": MATRIX.tolist(), "bias": (BIAS / 1000).tolist()}}
+    (done,) = process("first/mag-first.csv", settings=given | {"name": "mag-rate"}).passes
+    rates = query("SELECT wx, wy, wz FROM attitude ORDER BY tai_ns").to_numpy()
+    assert rms(rates - flown.truth.rate[:601:2]) < 0.1 * rms(flown.truth.rate)
+    assert in_use()[["source", "pass_rms_after_nt"]].to_numpy().tolist() == [["laboratory", None]]
+    assert "laboratory values: bias, scale, skew." in Path(done.report).read_text()
+
+
 def test_with_calibration_off_the_readings_are_untouched_and_their_misfit_is_warned_of():
     (done,) = process("short", settings=choosing("off")).passes
     strengths = pd.read_parquet(f"workspace/runs/{done.run_id}/field_strength.parquet")

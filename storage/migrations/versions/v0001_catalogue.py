@@ -202,8 +202,8 @@ def upgrade() -> None:
         sa.Column("run_id", sa.Text(), nullable=False),
         sa.Column("calibration_id", sa.Text(), nullable=False),
         sa.Column("is_pinned", sa.Boolean(), nullable=False),
-        sa.Column("pass_rms_before_nt", sa.Double(), nullable=False),
-        sa.Column("pass_rms_after_nt", sa.Double(), nullable=False),
+        sa.Column("pass_rms_before_nt", sa.Double(), nullable=True),
+        sa.Column("pass_rms_after_nt", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(
             ["calibration_id"], ["calibrations.calibration_id"], name=op.f("fk_run_calibrations_calibration_id")
         ),
