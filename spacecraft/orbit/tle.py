@@ -16,6 +16,8 @@ from spacecraft.timescales import DAY, JD_OF_1970, format_utc, from_labels, to_u
 OLD_AFTER_DAYS = 7.0
 """A week of drag in low orbit moves a spacecraft by tens of kilometres, and the field by a degree."""
 
+_OUT_OF_RANGE = 2
+"""SGP4's code for a mean motion that no orbit has. It gives none for elements that are not numbers."""
 _ANGLE = r"[ \d]{3}\.\d{4}"
 _POWER = r"[-+ ][ \d]{5}[-+ ]\d"
 _LAYOUT = {
@@ -43,6 +45,7 @@ class MeanElements(NamedTuple):
         model.sgp4init(WGS72, "i", 0, days_since_1950, self.drag, 0.0, 0.0, *shape)
         days = model.jdsatepochF + (time - epoch) / DAY
         faults, position_km, velocity_km_s = model.sgp4_array(np.full(len(time), model.jdsatepoch), days)
+        faults[(faults == 0) & ~np.isfinite(position_km).all(axis=1)] = _OUT_OF_RANGE
         return faults, 1e3 * position_km, 1e3 * velocity_km_s
 
 
@@ -119,7 +122,7 @@ def _from_lines(first: str, second: str) -> Tle:
 def _check_line(line: str, expected: str, place: str) -> None:
     if line[0] != expected:
         raise ReadError(f"{place}: line {expected} of a TLE should come here. Restore the missing line.")
-    if not _LAYOUT[expected].fullmatch(line):
+    if not (line.isascii() and line.isprintable() and _LAYOUT[expected].fullmatch(line)):
         raise ReadError(f"{place}: the fields are not in a TLE's 69 columns. Copy it again with its spaces.")
     if compute_checksum(line) != int(line[68]):
         raise ReadError(f"{place}: the checksum is wrong, so a digit has changed. Fetch the TLE again.")

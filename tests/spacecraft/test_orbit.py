@@ -53,6 +53,8 @@ def test_the_tle_nearest_the_pass_is_used_and_an_old_one_is_warned_of():
     [
         (TLE.replace("51.6000", "51.6001"), "line 2: the checksum"),
         (TLE.replace("  ", " "), "line 1: the fields"),
+        (TLE.replace("99999U", "99999\0"), "line 1: the fields"),
+        (TLE.replace("99999U", "99999é"), "line 1: the fields"),
         (TLE.splitlines()[0], "lacks its line 2"),
         (TLE.splitlines()[1], "line 1 of a TLE should come here"),
         ("time,x\n1,2", "neither TLEs, OMMs nor an OEM"),
