@@ -1,4 +1,4 @@
-"""Seeded passes of random spacecraft, sensors, attitude, rate and date, solved by `auto`. Prints a table of docs/accuracy.md.
+"""Seeded passes of random sensors, attitude, rate and date, solved by `auto`. Prints a table of docs/accuracy.md.
 
 Usage: python benchmarks/robustness.py [PASSES [FIRST_SEED]]
 """
@@ -103,9 +103,10 @@ SUITES: dict[str, Callable[[np.random.Generator], Scenario]] = {
         rng, _tumbler(rng, 2, star=StarTracker(5, 0.003), gyro=_FINE_GYRO)
     ),
     "Star tracker, no inertia": lambda rng: _tumbler(rng, 3, star=StarTracker(2, 0.01)),
-    "GPS phases, 1 to 3 baselines": lambda rng: _tumbler(
-        rng, 2, gps=GpsPhases(5, 0.005, _BASELINES[: rng.integers(1, 4)])
+    "GPS phases on 2 or 3 baselines": lambda rng: _tumbler(
+        rng, 2, gps=GpsPhases(5, 0.005, _BASELINES[: rng.integers(2, 4)])
     ),
+    "GPS phases on 1 baseline, gyro": lambda rng: _tumbler(rng, 2, gps=GpsPhases(5, 0.005, _BASELINES[:1]), gyro=_GYRO),
     "Earth pointer: GPS attitude, magnetometer, wheel": lambda rng: replace(GYROLESS, rate=_vector(rng, 5e-4)),
 }
 
@@ -173,8 +174,9 @@ def main(passes: int = 200, first: int = 0) -> None:
     for suite in (*SUITES, "All"):
         own = [one for one in trials if suite in (one.suite, "All")]
         errors, ratios = np.transpose([(one.error_deg, one.ratio) for one in own])
+        solved, wrong = sum(one.good >= SOLVED_SHARE for one in own), sum(one.wrong > 0 for one in own)
         print(
-            f"| {suite} | {len(own)} | {sum(one.good >= SOLVED_SHARE for one in own)} | {sum(one.wrong > 0 for one in own)} "
+            f"| {suite} | {len(own)} | {solved} | {wrong} "
             f"| {np.nanmedian(errors):.2g}° | {np.nanmax(errors):.2g}° | {np.sqrt(np.nanmean(ratios**2)):.2f} |"
         )
 

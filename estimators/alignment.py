@@ -20,7 +20,7 @@ from spacecraft.results import Parameter
 
 DECISIVE = 10.0
 """Twice the log of the Bayes factor at which an error is taken to be real."""
-_BEST_CLOCKS = ("quaternion", "gps_phase", "sun_slit", "sun", "magnetometer", "accelerometer", "sun_cells")
+_BEST_CLOCKS = ("quaternion", "gps_phase", "sun_slit", "sun", "magnetometer", "accelerometer")
 
 
 def align(solution: Solution, form: int) -> tuple[Solution, list[Parameter]]:
@@ -49,12 +49,15 @@ def align(solution: Solution, form: int) -> tuple[Solution, list[Parameter]]:
 
 
 def _candidates(layout: Layout) -> list[str]:
-    """The sensor with the best clock is the one that the others are timed against, unless another is stated exact."""
+    """The sensor with the best clock is the one that the others are timed against, unless another is stated exact.
+
+    Cells are left out, since the albedo's errors can pass for an offset.
+    """
     sensors = layout.observations.sensors
     names = [
         f"{name}.scale" for name, sensor in sensors.items() if isinstance(sensor, Gyro) and sensor.scale_sigma is None
     ]
-    unstated = [name for name, sensor in sensors.items() if sensor.time_sigma_s is None]
+    unstated = [name for name, sensor in sensors.items() if sensor.time_sigma_s is None and sensor.kind != "sun_cells"]
     unstated = [name for name in unstated if sensors[name].kind != "gyro" or f"{name}.time_offset_s" == layout.clock]
     unstated.sort(key=lambda name: (*_BEST_CLOCKS, "gyro").index(sensors[name].kind))
     has_exact = any(sensor.time_sigma_s == 0 for sensor in sensors.values())

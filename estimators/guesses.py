@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from estimators.heading import headless_site
 from estimators.kernels.sensors import MEAN_ALBEDO
 from estimators.kernels.types import CELL, PHASE, QUATERNION, VECTOR
 from estimators.observations import Channel, Observations
 from estimators.pairs import pairs_of, q_method
 from spacecraft.arrays import Floats, Quaternions, Vectors
 from spacecraft.rotations import directions, turns_between
-from spacecraft.site import Site
 
 PHASES = 12
 """Guesses at the turn about a single observed direction."""
@@ -41,12 +41,8 @@ def attitude_guesses(observations: Observations, channel: Channel) -> Quaternion
         return _search(channel)
     reference = directions(channel.reference[0])
     aligned = Rotation.align_vectors(reference, channel.measured[0])[0]
-    if isinstance(site := observations.orbit, Site) and len(observations.attitude_channels) == 1:
-        # Nothing will tell one heading from another, so the first is called north.
-        level = Rotation.from_matrix(site.level_to_gcrf(observations.time[:1])[0])
-        x, y, _ = (level.inv() * aligned).apply([1, 0, 0])
-        if channel.sensor.kind == "accelerometer":
-            return (Rotation.from_rotvec(np.arctan2(y, x) * reference[None]) * aligned).as_quat()
+    if headless_site(observations) or not channel.reference[:, :2].any():  # One turn is then as good as another.
+        return aligned.as_quat()[None]
     return (Rotation.from_rotvec(np.outer(np.arange(PHASES) * 2 * np.pi / PHASES, reference)) * aligned).as_quat()
 
 

@@ -7,14 +7,16 @@ from estimators.kernels.smoother import Evidence, Sweep, filter_errors, smooth_e
 from estimators.kernels.states import convert_all, correct_all
 from estimators.kernels.types import NOISE_INPUTS, RATE_FORM
 from estimators.layout import Levels
-from estimators.loosening import Loosener
+from estimators.loosening import Loosener, with_margins
 from estimators.priors import first_values, prior
 from estimators.solution import Solution, Start, chi_squares
 from estimators.tuning import Tuner
 from spacecraft.arrays import Floats
 from spacecraft.errors import EstimationError
 
-MOST_SWEEPS = 60
+MOST_SWEEPS = 50
+HOPELESS_AFTER = 6
+"""Sweeps in a row that each move the trajectory by several sigma and find no better likelihood."""
 LOOSEN_BY_SWEEP = 8
 """Noise may differ from step to step once one level for the pass has settled, or else from this sweep on."""
 LARGEST_CORRECTION = 0.5
@@ -92,6 +94,7 @@ class Smoother:
 def smooth(start: Start, form: int) -> Solution:
     smoother, tuner, loosener = Smoother(start, form), Tuner(start.layout, start.levels), Loosener(start)
     (errors, covariances, _, _), leash = smoother.sweep, smoother.leash
+    least, in_vain = np.inf, 0
     for count in range(MOST_SWEEPS):
         rejected = smoother.rejected.copy()
         evidence = smoother.run(tuner.levels, loosener.loosening(tuner.levels))
@@ -100,12 +103,20 @@ def smooth(start: Start, form: int) -> Solution:
         fraction = min(LARGEST_CORRECTION / max(turn, LARGEST_CORRECTION), leash.allow(smoother.states[0], errors[0]))
         first = smoother.first()
         smoother.correct(fraction)
-        if turn < LARGEST_CORRECTION:
+        least, in_vain = min(least, smoother.surprise), 0 if smoother.surprise < least or movement < 3 else in_vain + 1
+        if in_vain == HOPELESS_AFTER:
+            break
+        if turn < LARGEST_CORRECTION or count >= LOOSEN_BY_SWEEP:
             tuned = tuner.learn(evidence, *first, smoother.rejected)
             if tuned or count >= LOOSEN_BY_SWEEP or smoother.loosening.any():
                 tuned &= loosener.learn(evidence.steps, smoother.levels)
             if tuned and movement < SETTLED and fraction == 1:
                 break
+    if smoother.loosening.any() and movement < 1:
+        for _ in range(2):  # The first takes back any sample that was rejected at an edge, and the second uses it.
+            rejected = smoother.rejected.copy()
+            smoother.run(smoother.levels, with_margins(loosener.loosening(smoother.levels)))
+            smoother.correct(leash.allow(smoother.states[0], errors[0]))
     if leash.damping:  # Damping passes for knowledge of the inertia, so the covariance is taken without it.
         leash.damping = 0.0
         smoother.run(smoother.levels, smoother.loosening)

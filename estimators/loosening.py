@@ -6,6 +6,7 @@ pass's own level, and each other gets its own, by the same step as in `tuning`.
 """
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from estimators.kernels.segments import likeliest_rungs
 from estimators.kernels.types import ATTITUDE, TORQUE, TORQUE_WALK
@@ -18,6 +19,7 @@ TOLL = 14.0
 LEAST_CONTRAST = 3.0
 """A stretch is loosened if its variance is this many times the quietest's."""
 SETTLED_GAIN = 2.0
+MARGIN_STEPS = 2
 _LADDER = 2.0 ** np.arange(-8, 80)
 
 
@@ -27,6 +29,11 @@ def usual_densities(layout: Layout, levels: Levels) -> Floats:
     return np.append(
         noise.process, noise.diffusion[layout.blocks["torque_nm"].start] if "torque_nm" in layout.blocks else 0
     )
+
+
+def with_margins(loosening: Floats) -> Floats:
+    """Where a stretch begins and ends is itself uncertain."""
+    return maximum_filter1d(loosening, 2 * MARGIN_STEPS + 1, axis=0)
 
 
 class Loosener:

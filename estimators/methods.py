@@ -23,6 +23,7 @@ from estimators.single_frame import solve_frames
 from estimators.solution import Solution, Start
 from estimators.startup import find_starts
 from estimators.verdict import doubts, unobserved
+from spacecraft.arrays import true_runs
 from spacecraft.errors import EstimationError
 from spacecraft.mission import Mission
 from spacecraft.orbit import Orbit
@@ -42,16 +43,27 @@ class Stretch:
     mission: Mission
     telemetry: Telemetry
     orbit: Orbit | None
+    _starts: dict[bool, list[Start]] = field(default_factory=dict)
     _smoothed: dict[str, _Smoothed] = field(default_factory=dict)
 
     @cached_property
     def observations(self) -> Observations:
         return gather(self.mission, self.telemetry, self.orbit)
 
-    @cached_property
-    def starts(self) -> list[Start]:
-        """Of the filters that follow the dynamics."""
-        return find_starts(lay_out(self.observations, torque_states=_shows_torque(self.observations)))
+    def starts(self, *, driven: bool = False) -> list[Start]:
+        if driven not in self._starts:
+            observations = (
+                gather(self.mission, self.telemetry, self.orbit, driven=True) if driven else self.observations
+            )
+            self._starts[driven] = find_starts(lay_out(observations, torque_states=_shows_torque(observations)))
+        return self._starts[driven]
+
+    @property
+    def losses(self) -> list[int]:
+        """The times at which the filters that have started so far lost the motion."""
+        firsts = [starts[0] for starts in self._starts.values()]
+        jolts = [(start, true_runs(start.loosening.any(axis=1))[:, 0]) for start in firsts]
+        return sorted(int(time) for start, epochs in jolts for time in start.layout.observations.time[epochs])
 
     @property
     def has_gyro(self) -> bool:
@@ -65,20 +77,15 @@ class Stretch:
         driven = name in GYRO_DRIVEN or (name == "ukf" and self.has_gyro)
         smoothed = self._smooth("mekf" if driven else "spinkf" if name == "spinkf" else "model-ekf")
         estimate, misfit = (_predictive if name == "predictive" else _kalman)(name, smoothed)
-        events, cost = (*estimate.events, *manoeuvres(smoothed.best)), smoothed.best.surprise / 2
-        return Judged(replace(estimate, events=events, parameters=tuple(smoothed.parameters), cost=cost), misfit)
+        events = (*estimate.events, *manoeuvres(smoothed.best))
+        return Judged(replace(estimate, events=events, parameters=tuple(smoothed.parameters)), misfit)
 
     def _smooth(self, model: str) -> _Smoothed:
         if model not in self._smoothed:
             form = SPIN_FORM if model == "spinkf" else RATE_FORM
-            if model == "mekf":
-                starts = find_starts(
-                    lay_out(gather(self.mission, self.telemetry, self.orbit, driven=True), torque_states=False)
-                )
-            elif model == "spinkf":
-                starts = [start.recast(lay_out(self.observations, torque_states=False)) for start in self.starts]
-            else:
-                starts = self.starts
+            starts = self.starts(driven=model == "mekf")
+            if model == "spinkf":
+                starts = [start.recast(lay_out(self.observations, torque_states=False)) for start in starts]
             first, *rivals = _solve(starts, form)
             best, unseen = align(first, form)
             # The rivals were not aligned, so they are granted what that gained.

@@ -185,7 +185,7 @@ def _table(
         reference=np.zeros((count, 6)),
         component=np.zeros(count, np.int64),
         spread=np.ones(count),
-        glare=np.zeros((count if any(own.kind == CELL for own in readings.values()) else 0, 4)),
+        glare=np.zeros((count if any(own.kind == CELL for own in readings.values()) else 0, 5)),
         mode_matrices=np.zeros((len(readings), most_modes, 3, 3)),
         mode_offsets=np.zeros((count, most_modes, 3)),
     )

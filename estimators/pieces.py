@@ -1,31 +1,75 @@
-"""Cut a pass at its blind gaps, and join the estimates of the pieces."""
+"""Begin anew where the motion cannot be carried on: after a gap, or where the filters lost it."""
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from estimators.observations import Observations
+from estimators.methods import Stretch
+from estimators.needs import SINGLE_FRAME, require, usable
+from estimators.results import Judged
 from spacecraft.arrays import SECOND
-from spacecraft.results import Estimate, History, Residuals
+from spacecraft.errors import EstimationError
+from spacecraft.results import Event, History
 from spacecraft.rotations import continuous
 from spacecraft.telemetry import Telemetry
 
 SHORTEST_GAP_SECONDS = 120
 SHORTEST_GAP_INTERVALS = 10
+CUT_ABOVE = 0.1
+"""The share of samples that a solution does not fit, at which the pass is tried in pieces."""
+MOST_RESTARTS = 3
+"""Within one another."""
+
+Span = tuple[int, int]
 
 
-def blind_gaps(observations: Observations) -> list[tuple[int, int]]:
+def run_or_restart(stretch: Stretch, name: str, depth: int = 0) -> Judged:
+    """The pass whole; or in pieces, if it fails whole or they leave under half as much of it suspect."""
+    try:
+        whole = stretch.run(name)
+    except EstimationError:
+        with suppress(EstimationError):
+            return _in_pieces(stretch, name, depth)
+        raise
+    if whole.misfit.mean() > CUT_ABOVE:
+        with suppress(EstimationError):
+            pieces = _in_pieces(stretch, name, depth)
+            if pieces.estimate.history.suspect.mean() < whole.estimate.history.suspect.mean() / 2:
+                return pieces
+    return whole
+
+
+def _in_pieces(stretch: Stretch, name: str, depth: int) -> Judged:
+    cuts, message = (
+        _blind_gaps(stretch),
+        "The motion could not be carried across this gap, so the solution begins anew.",
+    )
+    if not cuts:
+        cuts = [(time, time) for time in stretch.losses[:1]]
+        message = "The filter lost the motion here, so the solution begins anew."
+    if not cuts or name in SINGLE_FRAME or depth == MOST_RESTARTS:
+        raise EstimationError("There is nowhere to begin anew.")
+    solved = []
+    for piece in _split(stretch.telemetry, cuts):
+        telemetry = usable(stretch.mission, piece)
+        require(name, stretch.mission, telemetry, "this piece", has_orbit=stretch.orbit is not None)
+        solved.append(run_or_restart(Stretch(stretch.mission, telemetry, stretch.orbit), name, depth + 1))
+    return _joined(solved, [Event("warning", *cut, message) for cut in cuts])
+
+
+def _blind_gaps(stretch: Stretch) -> list[Span]:
     """The long spans between two observations of the attitude."""
-    channels = observations.attitude_channels
-    time = observations.time[np.unique(np.concatenate([channel.epochs for channel in channels]))]
-    shortest = max(SHORTEST_GAP_SECONDS, SHORTEST_GAP_INTERVALS * max(channel.interval for channel in channels))
+    channels = stretch.observations.attitude_channels
+    time = stretch.observations.time[np.unique(np.concatenate([channel.epochs for channel in channels]))]
+    shortest = max(SHORTEST_GAP_SECONDS, SHORTEST_GAP_INTERVALS * min(channel.interval for channel in channels))
     return [(int(time[k]), int(time[k + 1])) for k in np.flatnonzero(np.diff(time) > shortest * SECOND)]
 
 
-def split(telemetry: Telemetry, gaps: Sequence[tuple[int, int]]) -> list[Telemetry]:
+def _split(telemetry: Telemetry, gaps: Sequence[Span]) -> list[Telemetry]:
     middles = [(start + stop) // 2 for start, stop in gaps]
     rows = {name: [0, *np.searchsorted(series.time, middles), len(series)] for name, series in telemetry.items()}
     return [
@@ -34,9 +78,9 @@ def split(telemetry: Telemetry, gaps: Sequence[tuple[int, int]]) -> list[Telemet
     ]
 
 
-def join(estimates: Sequence[Estimate]) -> Estimate:
-    """One estimate, with the choice and the learned levels of the first given. A state that a piece lacks is NaN."""
-    ordered = sorted(estimates, key=lambda piece: piece.history.time[0])
+def _joined(pieces: Sequence[Judged], restarts: Sequence[Event]) -> Judged:
+    """The levels and parameters are the longest piece's. A state that a piece lacks is NaN."""
+    ordered = [piece.estimate for piece in pieces]
     histories = [piece.history for piece in ordered]
     columns = _stacked(histories, "time", "quaternion", "rate", "covariance", "mode", "suspect")
     columns["quaternion"] = continuous(columns["quaternion"])
@@ -47,13 +91,14 @@ def join(estimates: Sequence[Estimate]) -> Estimate:
     residuals = {}
     for name in sorted({name for piece in ordered for name in piece.residuals}):
         own = [piece.residuals[name] for piece in ordered if name in piece.residuals]
-        residuals[name] = Residuals(own[0].unit, **_stacked(own, "time", "values", "sigma", "rejected"))
-    return replace(
-        estimates[0],
+        residuals[name] = replace(own[0], **_stacked(own, "time", "values", "sigma", "rejected"))
+    estimate = replace(
+        max(ordered, key=lambda piece: len(piece.history.time)),
         history=History(states=states, **columns),
         residuals=residuals,
-        events=tuple(itertools.chain(*(piece.events for piece in ordered))),
+        events=tuple(itertools.chain(*(piece.events for piece in ordered), restarts)),
     )
+    return Judged(estimate, np.concatenate([piece.misfit for piece in pieces]))
 
 
 def _stacked(parts: Sequence[object], *names: str) -> dict[str, Any]:

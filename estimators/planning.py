@@ -17,6 +17,7 @@ from estimators.layout import (
     noise_name,
 )
 from estimators.observations import Channel, Observations
+from estimators.sensors.cells import ALBEDO_CORRELATION_SECONDS
 from estimators.sensors.gyro import Drive
 from spacecraft.arrays import SECOND
 from spacecraft.mission import GpsPhase, Gyro, QuaternionSensor, Sensor, SunCells
@@ -26,10 +27,10 @@ TORQUE_CORRELATION_SECONDS = 1000.0
 """Disturbances follow the orbit: about one radian of a low one."""
 STRAY_FIELD_CORRELATION_SECONDS = 600.0
 """A magnetometer that needed calibrating also sees loads switch and parts warm, over minutes."""
-ALBEDO_CORRELATION_SECONDS = 200.0
-"""The time to fly past the ground that is in view."""
 LINE_BIAS_CORRELATION_SECONDS = 3000.0
 """Cables warm and cool with the orbit."""
+ACCELEROMETER_BIAS = 0.05
+"""m/s²: a MEMS part's, which stands until turning the bench shows less."""
 USUAL_GYRO_SCALE = 0.02
 USUAL_TIME_OFFSET_S = 0.5
 UNKNOWN_GAIN = 0.25
@@ -128,6 +129,8 @@ def _add_errors(layout: Layout, index: int, channel: Channel) -> None:
         layout.add_states(
             bias_name(channel), 0.3 * noise, 1e-3 * noise, 0.1 * channel.size, decay=decay, expected=False
         )
+    elif sensor.kind == "accelerometer":
+        layout.add_states(bias_name(channel), ACCELEROMETER_BIAS, 0.02 * ACCELEROMETER_BIAS, ACCELEROMETER_BIAS)
     elif isinstance(sensor, Gyro):
         states = layout.add_states(bias_name(channel), 10 * noise, noise, max(0.3, 10 * noise))
         layout.sources[f"{name}.bias_walk_rad_s_sqrt_s"] = Source("diffusion", states, *_walk(sensor, noise))

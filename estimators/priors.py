@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from estimators.heading import about_vertical
 from estimators.kernels.types import CORE, SHIFT, SPIN_FORM
 from estimators.layout import Layout, Levels
 from spacecraft.arrays import Floats, Vectors
@@ -45,4 +46,6 @@ def prior(layout: Layout, form: int, levels: Levels, state: Floats) -> tuple[Flo
         variances[3:6] = (0.1 * (np.trace(layout.inertia) if form == SPIN_FORM else 1.0)) ** 2
     values, slopes = first_values(layout, state)
     inverse = np.linalg.inv(slopes)
-    return -inverse @ values, inverse * variances @ inverse.T
+    covariance = inverse * variances @ inverse.T
+    covariance[:3, :3] -= (1 - 1e-6) * about_vertical(layout.observations, state[None, :4])[0]
+    return -inverse @ values, covariance

@@ -16,7 +16,7 @@ from spacecraft.arrays import Flags, Times, Vectors, true_runs
 from spacecraft.results import Estimate, Event, History, Residuals
 from spacecraft.rotations import continuous, directions
 
-_VARYING = (".bias_rad_s", ".bias_rad", ".bias_nt", ".albedo", ".mounting_rad", "torque_nm", "dipole_am2")
+_VARYING = (".bias_rad_s", ".bias_rad", ".bias_nt", ".bias_m_s2", ".albedo", ".mounting_rad", "torque_nm", "dipole_am2")
 
 
 class Judged(NamedTuple):
@@ -69,7 +69,7 @@ def assemble(
         time=time,
         quaternion=continuous(attitude[rows]),
         rate=rate[rows],
-        covariance=solution.covariance[rows],
+        covariance=solution.uncertainty[rows],
         mode=_modes(time, {channel.name: _used(solution, channel) for channel in channels} | observations.inputs),
         suspect=suspect,
         states={name: values[rows] for name, values in states.items()},

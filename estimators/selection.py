@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators.methods import Stretch
 from estimators.needs import lacking
+from estimators.pieces import run_or_restart
 from estimators.results import Judged
 from spacecraft.errors import EstimationError
 from spacecraft.rotations import is_spinning
@@ -31,7 +32,7 @@ def choose(stretch: Stretch) -> Judged:
         if name == "q-method" and chosen and (stretch.has_gyro or len(stretch.observations.channels) < 2):
             continue
         try:
-            judged = stretch.run(name)
+            judged = run_or_restart(stretch, name)
         except EstimationError as error:
             failure = failure or error
             story += [] if chosen else [f"{name} failed: {error}"]
@@ -61,7 +62,7 @@ def _candidates(stretch: Stretch) -> tuple[str, list[str]]:
     else:
         why, names = "With the inertia known, model-ekf comes first.", ["model-ekf"]
         with suppress(EstimationError):
-            rate = stretch.starts[0].states[:, 4:7]
+            rate = stretch.starts()[0].states[:, 4:7]
             speed = f"{np.degrees(np.median(np.linalg.norm(rate, axis=1))):.3g}°/s"
             why = f"The spacecraft turns at {speed} with no fast steady spin, which suits model-ekf."
             if is_spinning(rate):

@@ -1,10 +1,12 @@
 """A solved pass, before it is judged."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from estimators.heading import about_vertical
 from estimators.kernels.sensors import residuals_along
 from estimators.kernels.types import RATE_FORM, Noise
 from estimators.layout import Layout, Levels
@@ -44,6 +46,11 @@ class Solution(Start):
     surprise: float
     """Twice the negative log-likelihood of the observations."""
     converged: bool
+
+    @cached_property
+    def uncertainty(self) -> Floats:
+        """The covariance to be stored, which owns up to a heading that was only assumed."""
+        return self.covariance + np.pi**2 / 3 * about_vertical(self.layout.observations, self.states[:, :4])
 
     def accepted(self, channel: Channel) -> Times:
         return self.layout.observations.time[channel.epochs[~self.rejected[channel.rows]]]

@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators.methods import Stretch
 from estimators.needs import require, usable
-from estimators.results import Judged
+from estimators.pieces import run_or_restart
 from estimators.selection import choose
 from spacecraft.mission import Mission
 from spacecraft.orbit import Orbit
@@ -30,8 +30,5 @@ def estimate(
     orbit = Site(**mission.site.model_dump()) if mission.site else orbit
     require(name, mission, telemetry, "this pass", has_orbit=orbit is not None)
     with np.errstate(all="ignore"):  # Diverging starts overflow on their way to being discarded.
-        return _run(Stretch(mission, telemetry, orbit), name).estimate
-
-
-def _run(stretch: Stretch, name: str) -> Judged:
-    return choose(stretch) if name == "auto" else stretch.run(name)
+        stretch = Stretch(mission, telemetry, orbit)
+        return (choose(stretch) if name == "auto" else run_or_restart(stretch, name)).estimate

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_opening, uniform_filter1d
 from scipy.spatial.transform import Rotation
 
-from estimators.kernels.types import ATTITUDE, CELL, PHASE, QUATERNION, VECTOR
+from estimators.kernels.types import ATTITUDE, CELL, PHASE, QUATERNION, TORQUE, TORQUE_WALK, VECTOR
 from estimators.layout import ATTITUDE_NOISE, PHASE_NOISE, noise_name
 from estimators.observations import Channel
 from estimators.sensors.readings import in_use
@@ -55,7 +55,7 @@ def doubts(solution: Solution, channels: Sequence[Channel], rivals: Sequence[Sol
     """On the attitude of a filter that used these sensors."""
     unseen = unobserved(solution, channels)
     found = [*misfits(solution, channels), *_wandering(solution, channels), *unseen]
-    sigma = np.sqrt(np.linalg.eigvalsh(solution.covariance)[:, -1])
+    sigma = np.sqrt(np.linalg.eigvalsh(solution.uncertainty)[:, -1])
     for rival in close_rivals(solution, rivals):
         apart = np.linalg.norm(turns_between(solution.states[:, :4], rival.states[:, :4]), axis=1)
         reason = f"A second solution, up to {np.degrees(apart.max()):.0f}° away, fits about as well."
@@ -92,7 +92,7 @@ def misfits(solution: Solution, channels: Sequence[Channel]) -> Iterator[Doubt]:
 def unobserved(solution: Solution, channels: Sequence[Channel]) -> list[Doubt]:
     """Where some axis is not fixed. If it is the one direction that a sensor sees, that is named."""
     known = np.isfinite(solution.states[:, 3])
-    variances, axes = np.linalg.eigh(np.where(known[:, None, None], solution.covariance, 0.0))
+    variances, axes = np.linalg.eigh(np.where(known[:, None, None], solution.uncertainty, 0.0))
     sigma_deg = np.degrees(np.sqrt(variances.clip(0)))
     left, found = sigma_deg[:, 2] > LARGEST_SIGMA_DEG, []
     for channel in (own for own in channels if own.kind in (VECTOR, PHASE, CELL)):
@@ -133,7 +133,9 @@ def _wandering(solution: Solution, channels: Sequence[Channel]) -> Iterator[Doub
             "Look for a frozen sensor, and check the units, mountings and time scales."
         )
         yield Doubt(_widened(np.hypot(wander, levels[PHASE_NOISE]) > allowed), reason)
-    unexplained = wander > LARGEST_WANDER + expected
+    # Pulses are far from white noise, so while a torque acts some of its effect passes for wander.
+    thrusting = binary_dilation(solution.loosening[:, [TORQUE, TORQUE_WALK]].any(axis=1), iterations=WINDOW)
+    unexplained = np.where(thrusting, levels[ATTITUDE_NOISE], wander) > LARGEST_WANDER + expected
     if not gyros:
         yield Doubt(
             _widened(unexplained & (local > 0)),

@@ -55,8 +55,6 @@ from spacecraft.arrays import Floats
 from spacecraft.compiler import compiled
 
 MEAN_ALBEDO = 0.3
-ALBEDO_SCATTER = 0.03
-"""What the states of the albedo leave of it unexplained, from one reading to the next."""
 FRINGE = 0.05
 """Inside the edge of a cell's field of view, trust in the cosine law grows over this much of the cosine."""
 
@@ -222,7 +220,7 @@ def _cell(
         slopes[0, gains_at + timeline.component[row]] = trust * light
     for i in range(3 if albedo_at != ABSENT else 0):
         slopes[0, albedo_at + i] = gain * by_albedo[i]
-    return gain * light, doubt**2 + (ALBEDO_SCATTER * shine) ** 2, lever
+    return gain * light, doubt**2 + (timeline.glare[row, 4] * shine) ** 2, lever
 
 
 @compiled

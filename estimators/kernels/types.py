@@ -52,7 +52,7 @@ class Timeline(NamedTuple):
     spread: Floats
     """A factor on the sensor's variance."""
     glare: Floats
-    """(M, 4), or empty with no cells: the light from a white Earth, as a vector in GCRF and its width."""
+    """(M, 5), or empty with no cells: a white Earth's light as a GCRF vector, its width, and the albedo's scatter."""
     mode_matrices: Floats
     mode_offsets: Floats
     """(sensors, K, 3, 3) and (M, K, 3): what calibration left uncertain."""

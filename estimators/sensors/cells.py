@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.kernels.types import CELL
 from estimators.sensors.readings import Readings
-from spacecraft.arrays import Floats, Vectors
+from spacecraft.arrays import SECOND, Floats, Vectors
 from spacecraft.mission import SunCells
 from spacecraft.rotations import directions
 from spacecraft.sun import EARTH_RADIUS, in_eclipse, sun_direction, sunlight_strength
@@ -14,6 +14,10 @@ from spacecraft.telemetry import Series
 
 DIMMING_HEIGHT = 80e3
 """Metres. Sunlight that has passed this near the ground is dimmed by the air or by the penumbra."""
+ALBEDO_CORRELATION_SECONDS = 200.0
+"""The time to fly past the ground that is in view."""
+ALBEDO_SCATTER = 0.03
+"""What its three states leave of the albedo. That error lasts, so more readings in the same time say no more."""
 _WIDTH = 0.35
 """Makes `earthshine` right side-on both for a distant Earth (0.36) and for one that fills half the sky (1/3)."""
 _RINGS, _SPOKES = 12, 12
@@ -32,8 +36,12 @@ def cell_readings(sensor: SunCells, series: Series, position: Vectors) -> Readin
     if not np.all(gain > 0):
         epoch, cell, gain = epoch[:0], cell[:0], np.ones(sensor.width)
     measured = np.column_stack([sensor.normals_in_body[cell], light[epoch, cell] / gain[cell]])
-    glare = np.zeros((len(series), 4))
-    glare[in_space] = earth_glare(position[in_space], to_sun[in_space])
+    glare, interval = (
+        np.zeros((len(series), 5)),
+        np.median(np.diff(series.time)) / SECOND if len(series) > 1 else np.inf,
+    )
+    glare[:, 4] = ALBEDO_SCATTER * np.sqrt(max(ALBEDO_CORRELATION_SECONDS / interval, 1.0))
+    glare[in_space, :4] = earth_glare(position[in_space], to_sun[in_space])
     readings = Readings.of(CELL, series.time[epoch], measured, to_sun[epoch])
     return replace(readings, component=cell, glare=glare[epoch], factor=float(1 / gain.mean()))
 

@@ -21,8 +21,8 @@ from spacecraft.site import Site
 from spacecraft.telemetry import Series
 
 FEWEST_AVERAGES = 30
-WORTH_AVERAGING = 0.5
-"""Averages are used if their noise density is under this share of the single readings'."""
+WORTH_AVERAGING = 2.0
+"""Readings whose noise is white are left alone. It is not, if its density at some span is this many times theirs."""
 
 
 def gravity_readings(sensor: Sensor, series: Series, site: Site, gyro: Drive | None) -> Readings:
@@ -43,8 +43,10 @@ def _best_span(seconds: Floats, force: Vectors) -> float | None:
     interval = float(np.median(np.diff(seconds)))
     spans = interval * np.sqrt(2) ** np.arange(3, 2 * np.log2(len(seconds) / FEWEST_AVERAGES))
     densities = [span * _scatter(_averages(seconds, force, span)[1]) for span in spans]
-    best = int(np.argmin(densities))
-    return float(spans[best]) if densities[best] < WORTH_AVERAGING * interval * _scatter(force) / 4 else None
+    peak = int(np.argmax(densities))
+    if densities[peak] < WORTH_AVERAGING * interval * _scatter(force):
+        return None
+    return float(spans[peak + np.argmin(densities[peak:])])
 
 
 def _scatter(force: Vectors) -> float:

@@ -1,0 +1,98 @@
+"""Extended filters that can be run over part of a pass, compared, and brought back when they lose the motion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import binary_opening
+
+from estimators.kernels.extended import LOST_AFTER, extended_filter
+from estimators.kernels.types import ATTITUDE, RATE_FORM, SHIFT, TORQUE
+from estimators.layout import Layout, Levels
+from spacecraft.arrays import Floats
+
+JOLTS = (0.003, 0.03, 0.3, 1.5)
+"""Changes of rate in rad/s, or of a gyro-driven attitude in rad, that are tried where a filter lost the motion."""
+JOLT_SAMPLES = (3, 12)
+"""How long before and after the first rejected sample the model is loosened."""
+PROOF_SAMPLES = 60
+WORTHWHILE = 50.0
+"""In twice the log-likelihood: what a jolt must gain over that many samples."""
+
+
+@dataclass(frozen=True, eq=False)
+class Runner:
+    levels: Levels
+    state: Floats
+    covariance: Floats
+    epoch: int
+    has_observed: bool = False
+    """Whether the observations of its epoch have been used."""
+    surprise: float = 0.0
+    lost_at: int | None = None
+    """Where in its last run it began to reject one sensor's every sample, or diverged."""
+
+
+class Track:
+    """A pass, with the trajectory and the rejections of the runner that was last on each part of it."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.model, self.timeline = layout, layout.model(RATE_FORM), layout.observations.timeline
+        self.end = len(self.timeline.seconds)
+        self.states, self._covariances = np.zeros((self.end, layout.size + SHIFT)), np.zeros((self.end, 3, 3))
+        self.rejected, self.loosening = np.zeros(len(self.timeline.sensor), bool), np.zeros((self.end, 4))
+        self._extra = layout.blindness.copy()
+
+    def run(self, runner: Runner, last: int) -> Runner:
+        """To another epoch, earlier or later."""
+        noise = self.layout.noise(runner.levels)[0]._replace(extra=self._extra)
+        state, covariance, onward = runner.state.copy(), runner.covariance.copy(), last >= runner.epoch
+        if onward:
+            self.rejected[self.timeline.first[runner.epoch + runner.has_observed] : self.timeline.first[last + 1]] = (
+                True
+            )
+        surprise = extended_filter(
+            self.model,
+            noise,
+            self.timeline,
+            runner.epoch,
+            last + (1 if onward else -1),
+            runner.has_observed,
+            state,
+            covariance,
+            self.states,
+            self._covariances,
+            self.rejected,
+        )
+        lost_at = self._loss(runner.epoch + 1, last + 1) if onward else None
+        return Runner(runner.levels, state, covariance, last, True, runner.surprise + surprise, lost_at)
+
+    def _loss(self, first: int, beyond: int) -> int | None:
+        losses = []
+        for channel in self.layout.observations.channels:
+            own = slice(*np.searchsorted(channel.epochs, [first, beyond]))
+            epochs, rejected = channel.epochs[own], self.rejected[channel.rows[own]]
+            if rejected.sum() >= LOST_AFTER:
+                sampled, firsts = np.unique(epochs, return_index=True)
+                losses += sampled[binary_opening(np.logical_or.reduceat(rejected, firsts), np.ones(LOST_AFTER, bool))][
+                    :1
+                ].tolist()
+        return min(losses, default=None)
+
+    def mend(self, runner: Runner, lost_at: int) -> bool:
+        """Loosen the model for all runners where this one will lose the motion, if a jolt there explains that."""
+        observations, seconds = self.layout.observations, self.timeline.seconds
+        interval = min(channel.interval for channel in observations.attitude_channels)
+        reach = seconds[lost_at] + interval * np.array([-JOLT_SAMPLES[0], JOLT_SAMPLES[1], PROOF_SAMPLES])
+        first, last, proof = np.searchsorted(seconds, reach).clip(runner.epoch + 1, self.end - 1)
+        if first - 1 > runner.epoch:
+            runner = self.run(runner, first - 1)
+        source, size = (ATTITUDE, 1.0) if observations.drive else (TORQUE, np.trace(self.layout.inertia) / 3)
+        steps, usual = slice(first, last + 1), self._extra[first : last + 1, source].copy()
+        densities, surprises = (size * np.append(0, JOLTS)) ** 2 / (seconds[last] - seconds[first - 1]), []
+        for density in densities:
+            self._extra[steps, source] = usual + density
+            surprises.append(self.run(runner, proof).surprise + (WORTHWHILE if density else 0.0))
+        best = densities[np.argmin(surprises)]
+        self._extra[steps, source] = usual + best
+        self.loosening[steps, source] += best
+        return bool(best)
