@@ -26,7 +26,7 @@ _BEST_CLOCKS = ("quaternion", "gps_phase", "sun_slit", "sun", "magnetometer", "a
 def align(solution: Solution, form: int) -> tuple[Solution, list[Parameter]]:
     """The solution with the errors that show, and the estimates of those that do not."""
     layout = solution.layout
-    if not (candidates := _candidates(layout)):
+    if not (solution.converged and (candidates := _candidates(layout))):
         return solution, []
 
     def laid_out(names: list[str]) -> Layout:
@@ -41,7 +41,7 @@ def align(solution: Solution, form: int) -> tuple[Solution, list[Parameter]]:
         if kept:  # What was loosened may have been these errors, so it is found anew.
             start = replace(solution.recast(laid_out(kept)), loosening=np.zeros_like(solution.loosening))
             refined = smooth(start, form)
-            solution, kept = (refined, kept) if refined.converged or not solution.converged else (solution, [])
+            solution, kept = (refined, kept) if refined.converged else (solution, [])
     except EstimationError:
         return solution, []
     unseen = [name for name in candidates if name not in kept]

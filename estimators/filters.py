@@ -39,7 +39,18 @@ def forward(solution: Solution, form: int) -> Solution:
     model = layout.model(form, observations.mission.estimator.variant if form == SPIN_FORM else 4)
     (_, first), covariances = _start(solution, form), np.zeros((len(states), 6, 6))
     surprise = extended_filter(
-        model, solution.noise, timeline, 0, len(states), False, states[0].copy(), first, states, covariances, rejected
+        model,
+        solution.noise,
+        timeline,
+        0,
+        len(states),
+        False,
+        True,
+        states[0].copy(),
+        first,
+        states,
+        covariances,
+        rejected,
     )
     if not np.isfinite(surprise):
         raise EstimationError("The forward filter diverged. Leave out smooth = false to get the smoothed history.")

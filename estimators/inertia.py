@@ -10,7 +10,7 @@ import numpy as np
 
 from estimators.kernels.types import SHIFT
 from estimators.layout import Layout
-from spacecraft.arrays import Floats
+from spacecraft.arrays import Flags, Floats
 
 BOUND_SIGMAS = 4.0
 LARGEST_CHANGE = 0.6
@@ -26,10 +26,13 @@ class InertiaLeash:
         self.damping = 0.0
         """The pull toward the present values, as a multiple of the prior's information."""
 
+    def held(self, state: Floats) -> Flags:
+        """Which of the inertia's states stand at their bound."""
+        return np.abs(state[SHIFT:][self._where]) >= 0.999 * self._bound
+
     def restrain(self, state: Floats, error: Floats, covariance: Floats) -> None:
         """Change the prior of the first epoch's error, in place."""
-        held = np.abs(state[SHIFT:][self._where]) >= 0.999 * self._bound
-        share = np.where(held, 1e-10, 1 / (1 + self.damping))
+        share = np.where(self.held(state), 1e-10, 1 / (1 + self.damping))
         error[self._where] *= share
         covariance[self._where, self._where] *= share
 

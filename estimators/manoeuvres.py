@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from estimators.kernels.types import TORQUE, TORQUE_WALK
 from estimators.loosening import usual_densities
 from estimators.solution import Solution
-from spacecraft.arrays import true_runs
+from spacecraft.arrays import SECOND, true_runs
 from spacecraft.results import Event
 from spacecraft.rotations import directions, is_spinning
 
@@ -55,6 +55,10 @@ def _describe(solution: Solution, epochs: slice) -> Event:
             "body",
         )
     start, stop = observations.time[epochs][[0, -1]].tolist()
+    time = observations.time[epochs]
+    observed = np.concatenate([time[:1], time[np.diff(observations.timeline.first)[epochs] > 0], time[-1:]])
+    if np.diff(observed).max() > max(0.5 * (stop - start), SHORTEST_PAUSE_SECONDS * SECOND):
+        return Event("torque", start, stop, "The motion before and after this gap does not join up without a torque.")
     if np.degrees(turned) < SMALLEST_SLEW_DEG:
         return Event("torque", start, stop, f"A torque that the telemetry does not report changed the {effect}.")
     message = (

@@ -13,7 +13,7 @@ from estimators.mag_rate import rates_alone
 from estimators.manoeuvres import manoeuvres
 from estimators.needs import GYRO_DRIVEN, SINGLE_FRAME
 from estimators.observations import Observations, gather
-from estimators.parameters import parameters_of
+from estimators.parameters import parameters_of, surprises
 from estimators.planning import lay_out
 from estimators.predictive import predict
 from estimators.priors import first_values
@@ -22,12 +22,12 @@ from estimators.results import Judged, assemble, learned_by, states_of
 from estimators.single_frame import solve_frames
 from estimators.solution import Solution, Start
 from estimators.startup import find_starts
-from estimators.verdict import doubts, unobserved
+from estimators.verdict import Doubt, doubts, unobserved
 from spacecraft.arrays import true_runs
 from spacecraft.errors import EstimationError
 from spacecraft.mission import Mission
 from spacecraft.orbit import Orbit
-from spacecraft.results import Parameter
+from spacecraft.results import Event, Parameter
 from spacecraft.rotations import turns_between
 from spacecraft.telemetry import Telemetry
 
@@ -36,6 +36,9 @@ class _Smoothed(NamedTuple):
     best: Solution
     rivals: list[Solution]
     parameters: list[Parameter]
+    doubts: list[Doubt]
+    events: list[Event]
+    """These two are what every estimator that builds on the solution inherits."""
 
 
 @dataclass(eq=False)
@@ -77,7 +80,7 @@ class Stretch:
         driven = name in GYRO_DRIVEN or (name == "ukf" and self.has_gyro)
         smoothed = self._smooth("mekf" if driven else "spinkf" if name == "spinkf" else "model-ekf")
         estimate, misfit = (_predictive if name == "predictive" else _kalman)(name, smoothed)
-        events = (*estimate.events, *manoeuvres(smoothed.best))
+        events = (*estimate.events, *smoothed.events)
         return Judged(replace(estimate, events=events, parameters=tuple(smoothed.parameters)), misfit)
 
     def _smooth(self, model: str) -> _Smoothed:
@@ -90,7 +93,9 @@ class Stretch:
             best, unseen = align(first, form)
             # The rivals were not aligned, so they are granted what that gained.
             rivals = [replace(rival, surprise=rival.surprise + best.surprise - first.surprise) for rival in rivals]
-            self._smoothed[model] = _Smoothed(best, rivals, _parameters(best) + unseen)
+            parameters = _parameters(best)
+            found, warnings = surprises(best, parameters)
+            self._smoothed[model] = _Smoothed(best, rivals, parameters + unseen, found, warnings + manoeuvres(best))
         return self._smoothed[model]
 
     def _mag_rate(self) -> Judged:
@@ -134,7 +139,7 @@ def _parameters(solution: Solution) -> list[Parameter]:
 
 def _kalman(name: str, smoothed: _Smoothed) -> Judged:
     best, observations = smoothed.best, smoothed.best.layout.observations
-    found, channels = doubts(best, observations.channels, smoothed.rivals), observations.channels
+    found, channels = smoothed.doubts + doubts(best, observations.channels, smoothed.rivals), observations.channels
     if name in ("request", "additive-ekf"):
         best = run_recursive(best, name)
         more = unobserved(best, channels)
@@ -158,5 +163,5 @@ def _predictive(name: str, smoothed: _Smoothed) -> Judged:
         solution.layout.observations.attitude_channels,
         solution.layout.values(solution.states, "torque_nm"),
     )
-    found = doubts(solution, channels, smoothed.rivals)
+    found = smoothed.doubts + doubts(solution, channels, smoothed.rivals)
     return assemble(name, solution, channels, found, {"torque_nm": torque}, learned_by(smoothed.best) | learned)

@@ -1,12 +1,16 @@
 """The constants that were solved for with the attitude, in the units and terms that people use."""
 
 from collections.abc import Iterable
+from dataclasses import astuple
 
 import numpy as np
 
+from estimators.inertia import InertiaLeash
 from estimators.layout import Layout, Levels
+from estimators.solution import Solution
+from estimators.verdict import Doubt
 from spacecraft.arrays import Floats
-from spacecraft.results import Parameter
+from spacecraft.results import Event, Parameter
 
 _XYZ = "xyz"
 _NAMES = {
@@ -18,6 +22,16 @@ _NAMES = {
 }
 _ELEMENTS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
 _DRAWS = 400
+_LIMITED_BY = {
+    "mounting": "mounting_sigma_deg",
+    "scale": "scale_sigma",
+    "skew": "scale_sigma",
+    "time": "time_sigma_s",
+    "gain": "gain_sigma",
+}
+
+UNLIKELY, INCREDIBLE = 4.0, 10.0
+"""In sigma of its prior: a value that earns a warning, and one that makes the pass suspect."""
 
 
 def parameters_of(
@@ -35,6 +49,25 @@ def parameters_of(
             rows = zip(names, (factor * own).tolist(), (factor * np.sqrt(np.diag(spread))).tolist(), strict=True)
             found += [Parameter(owner, name, value, sigma, float(factor * prior)) for name, value, sigma in rows]
     return found
+
+
+def surprises(solution: Solution, parameters: Iterable[Parameter]) -> tuple[list[Doubt], list[Event]]:
+    """Doubts and warnings for what was found far beyond what the mission file allows."""
+    layout, time, doubts, warnings = solution.layout, solution.layout.observations.time, [], []
+    for owner, name, value, sigma, prior in map(astuple, parameters):
+        key = next((key for start, key in _LIMITED_BY.items() if name.startswith(start)), None)
+        if key and (times := (abs(value) - 3 * sigma) / prior) > UNLIKELY:
+            message = (
+                f'{name} of "{owner}" comes out at {value:.3g}, where {prior:.2g} was expected. '
+                f"Check its unit, mounting and time scale, or raise sensors.{owner}.{key}."
+            )
+            if times > INCREDIBLE:
+                doubts.append(Doubt(np.ones(len(time), bool), message, is_misfit=False))
+            else:
+                warnings.append(message)
+    if "inertia" in layout.blocks and InertiaLeash(layout).held(solution.states[0]).any():
+        warnings.append("The inertia is off by more than spacecraft.inertia_sigma allows. Correct it, or raise that.")
+    return doubts, [Event("warning", int(time[0]), int(time[-1]), message) for message in warnings]
 
 
 def _inertia(layout: Layout, values: Floats, covariance: Floats, prior: float) -> list[Parameter]:

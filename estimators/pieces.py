@@ -44,6 +44,7 @@ def run_or_restart(stretch: Stretch, name: str, depth: int = 0) -> Judged:
 
 
 def _in_pieces(stretch: Stretch, name: str, depth: int) -> Judged:
+    """A loss is cut at only if all went well up to it. Otherwise it is the set-up that is wrong."""
     cuts, message = (
         _blind_gaps(stretch),
         "The motion could not be carried across this gap, so the solution begins anew.",
@@ -57,7 +58,11 @@ def _in_pieces(stretch: Stretch, name: str, depth: int) -> Judged:
     for piece in _split(stretch.telemetry, cuts):
         telemetry = usable(stretch.mission, piece)
         require(name, stretch.mission, telemetry, "this piece", has_orbit=stretch.orbit is not None)
-        solved.append(run_or_restart(Stretch(stretch.mission, telemetry, stretch.orbit), name, depth + 1))
+        before_loss = not solved and cuts[0][0] == cuts[0][1]
+        part = Stretch(stretch.mission, telemetry, stretch.orbit)
+        solved.append(part.run(name) if before_loss else run_or_restart(part, name, depth + 1))
+        if before_loss and solved[0].estimate.history.suspect.mean() > CUT_ABOVE:
+            raise EstimationError("The motion was never found.")
     return _joined(solved, [Event("warning", *cut, message) for cut in cuts])
 
 

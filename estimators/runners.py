@@ -42,8 +42,8 @@ class Track:
         self.rejected, self.loosening = np.zeros(len(self.timeline.sensor), bool), np.zeros((self.end, 4))
         self._extra = layout.blindness.copy()
 
-    def run(self, runner: Runner, last: int) -> Runner:
-        """To another epoch, earlier or later."""
+    def run(self, runner: Runner, last: int, *, yielding: bool = True) -> Runner:
+        """To another epoch, earlier or later. If not `yielding` it blames a run of rejections on the sensor."""
         noise = self.layout.noise(runner.levels)[0]._replace(extra=self._extra)
         state, covariance, onward = runner.state.copy(), runner.covariance.copy(), last >= runner.epoch
         if onward:
@@ -57,16 +57,17 @@ class Track:
             runner.epoch,
             last + (1 if onward else -1),
             runner.has_observed,
+            yielding,
             state,
             covariance,
             self.states,
             self._covariances,
             self.rejected,
         )
-        lost_at = self._loss(runner.epoch + 1, last + 1) if onward else None
+        lost_at = self.loss(runner.epoch + 1, last + 1) if onward else None
         return Runner(runner.levels, state, covariance, last, True, runner.surprise + surprise, lost_at)
 
-    def _loss(self, first: int, beyond: int) -> int | None:
+    def loss(self, first: int, beyond: int) -> int | None:
         losses = []
         for channel in self.layout.observations.channels:
             own = slice(*np.searchsorted(channel.epochs, [first, beyond]))
@@ -91,7 +92,9 @@ class Track:
         densities, surprises = (size * np.append(0, JOLTS)) ** 2 / (seconds[last] - seconds[first - 1]), []
         for density in densities:
             self._extra[steps, source] = usual + density
-            surprises.append(self.run(runner, proof).surprise + (WORTHWHILE if density else 0.0))
+            surprises.append(
+                self.run(runner, proof, yielding=bool(density)).surprise + (WORTHWHILE if density else 0.0)
+            )
         best = densities[np.argmin(surprises)]
         self._extra[steps, source] = usual + best
         self.loosening[steps, source] += best

@@ -56,11 +56,8 @@ def find_starts(layout: Layout) -> list[Start]:
 
     starts = []
     for runner in _survivors(list(itertools.chain(*leagues)), len(sightings))[:MOST_STARTS]:
-        # Coming back from the end, the filter has converged all the way, and reaches before the anchor.
-        track.states[-1] = runner.state
-        if track.end == 1 or np.isfinite(track.run(runner, 0).surprise):
-            track.states[:, :4] = facing_north(observations, track.states[:, :4])
-            starts.append(Start(layout, track.states.copy(), track.rejected.copy(), runner.levels, track.loosening))
+        if start := _run_back(track, runner):
+            starts.append(start)
     if not starts:
         raise EstimationError(
             "No attitude fits this pass: every start diverged. Check the sensors' units, columns and mounting."
@@ -69,7 +66,7 @@ def find_starts(layout: Layout) -> list[Start]:
 
 
 def _run_lap(track: Track, leagues: list[list[Runner]], last: int) -> list[list[Runner]]:
-    """If the leader loses the motion, the lap is run again with the model loosened there."""
+    """If the leader loses the motion, that was a jolt or a sensor's fault. The lap is run again for each."""
     after = [[track.run(runner, last) for runner in league] for league in leagues]
     pairs = list(zip(itertools.chain(*leagues), itertools.chain(*after), strict=True))
     if min(pairs, key=lambda pair: pair[1].surprise)[1].lost_at is None:
@@ -78,7 +75,27 @@ def _run_lap(track: Track, leagues: list[list[Runner]], last: int) -> list[list[
     mended = 0
     while ahead.lost_at is not None and mended < MOST_JOLTS and track.mend(scout, ahead.lost_at):
         mended, ahead = mended + 1, track.run(scout, last)
-    return [[track.run(runner, last) for runner in league] for league in leagues] if mended else after
+    if mended:
+        after = [[track.run(runner, last) for runner in league] for league in leagues]
+    for league, ran in zip(leagues, after, strict=True):
+        ran += [track.run(leader, last, yielding=False) for leader in league[:1] if leader.has_observed]
+    return after
+
+
+def _run_back(track: Track, runner: Runner) -> Start | None:
+    """Coming back from the end, the filter has converged all the way, and reaches before the anchor."""
+    start, least = None, np.inf
+    for yielding in (False, True):
+        track.states[-1] = runner.state
+        if (surprise := track.run(runner, 0, yielding=yielding).surprise) < least:
+            track.states[:, :4] = facing_north(track.layout.observations, track.states[:, :4])
+            start, least = (
+                Start(track.layout, track.states.copy(), track.rejected.copy(), runner.levels, track.loosening),
+                surprise,
+            )
+            if track.loss(0, track.end) is None:
+                break
+    return start
 
 
 def _levels(layout: Layout, rate: RateGuess, looseness: float, large_bias: bool) -> Levels:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation, binary_opening, uniform_filter1d
+from scipy.ndimage import binary_dilation, binary_opening, maximum_filter1d, minimum_filter1d, uniform_filter1d
 from scipy.spatial.transform import Rotation
 
 from estimators.kernels.types import ATTITUDE, CELL, PHASE, QUATERNION, TORQUE, TORQUE_WALK, VECTOR
@@ -76,12 +76,16 @@ def misfits(solution: Solution, channels: Sequence[Channel]) -> Iterator[Doubt]:
     if len(solution.layout.observations.reported) < FEWEST_EPOCHS:
         yield Doubt(everywhere, "The pass has too few samples to check against each other. Check their times.", False)
     chi_square, seconds = chi_squares(*solution.residuals()), solution.layout.observations.timeline.seconds
+    # Where a torque suddenly begins or ends, there is no telling a wild sample from a true one.
+    jolted = maximum_filter1d(solution.loosening, 7, axis=0) > 100 * minimum_filter1d(solution.loosening, 7, axis=0)
+    jolted = jolted.any(axis=1)
     for channel in channels:
         epochs = np.zeros(len(seconds), bool)
         for component in np.unique(channel.component):
             own = channel.component == component
             rows = channel.rows[own]
             bad = _disagreeing(solution.rejected[rows], chi_square[rows] / channel.freedom)
+            bad |= solution.rejected[rows] & jolted[channel.epochs[own]]
             epochs |= _near(seconds, channel.seconds[own], bad, 3 * channel.interval)
         yield Doubt(
             epochs,

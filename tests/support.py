@@ -16,6 +16,8 @@ from ingest.simulator.scenario import Scenario, simulate
 from ingest.simulator.scenarios import SPINNER
 from spacecraft import Mission, Orbit, Series, load_mission, load_orbit
 
+FACES = ((1, 0, 0), (0, 1, 0), (0, 0, 1), (-1, 0, 0), (0, -1, 0), (0, 0, -1))
+BASELINES = ((0.8, 0.0, 0.0), (0.1, 0.6, 0.0), (0.5, 0.5, 0.2))
 CUBESAT = Scenario(
     name="cubesat",
     inertia=((0.035, 0, 0), (0, 0.036, 0), (0, 0, 0.0067)),
@@ -44,8 +46,10 @@ class Flown:
         return estimate(self.mission, self.telemetry, self.orbit, estimator)
 
     def errors_deg(self, history):
-        """About the body axes, with the sigma and the suspect flag, at the times that the truth has."""
+        """About the body axes, with the sigma and the suspect flag, at the times that both have an attitude."""
         _, true_rows, rows = np.intersect1d(self.truth.time, history.time, return_indices=True)
+        known = np.isfinite(history.quaternion[rows, 3])
+        true_rows, rows = true_rows[known], rows[known]
         true, found = Rotation.from_quat(self.truth.quaternion[true_rows]), Rotation.from_quat(history.quaternion[rows])
         return (true.inv() * found).as_rotvec(degrees=True), np.degrees(history.sigma[rows]), history.suspect[rows]
 
@@ -75,3 +79,15 @@ def fly(scenario, seed, settings=None, *, calibrate=True):
 
 def rms(vectors):
     return np.sqrt(np.mean(np.sum(vectors**2, axis=1)))
+
+
+def assert_holds(flown, found, limit_deg):
+    error, sigma, suspect = flown.errors_deg(found.history)
+    assert rms(error) < limit_deg
+    assert rms(sigma) < 2 * limit_deg
+    assert np.mean(np.abs(error) < 3 * sigma) > 0.9
+    assert not suspect.any()
+
+
+def messages(found, kind="suspect"):
+    return " ".join(event.message for event in found.events if event.kind == kind)

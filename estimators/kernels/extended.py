@@ -62,6 +62,7 @@ def extended_filter(
     epoch: int,
     beyond: int,
     resume: bool,
+    yielding: bool,
     state: Floats,
     covariance: Floats,
     states: Floats,
@@ -72,7 +73,8 @@ def extended_filter(
 
     The state and covariance are changed in place. They stand at `epoch`, whose observations have
     already been used if `resume`. An observation past the gate is marked and given the less weight
-    the farther out it lies; shutting it out would leave a filter that had strayed no way back.
+    the farther out it lies; shutting it out would leave a filter that had strayed no way back. Only a
+    `yielding` filter widens its covariance when it has rejected `LOST_AFTER` in a row.
     """
     size, direction = len(covariance), 1 if beyond > epoch else -1
     scratch, observation = scratch_for(size), observation_for(size)
@@ -97,7 +99,7 @@ def extended_filter(
             rejected[row] = chi_square > gate
             if model.kind[sensor] != GYRO:
                 misses = misses + 1 if rejected[row] else 0
-                if misses == LOST_AFTER:
+                if misses == LOST_AFTER and yielding:
                     lever = timeline.reference[row] if model.kind[sensor] == VECTOR else timeline.measured[row]
                     length = 1.0 if model.kind[sensor] == QUATERNION else norm(vector_at(lever, 0))
                     angle = norm(vector_at(observation.residual, 0)) / length

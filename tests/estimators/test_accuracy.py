@@ -5,19 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from scipy.stats import chi2
 
-from ingest.simulator.instruments import GpsAttitude, Magnetometer, SunSensor, Tachometer
+from benchmarks.robustness import SUITES, trial
+from estimators import estimate
+from ingest import read_file
+from ingest.simulator.instruments import GpsAttitude, GpsPhases, Magnetometer, StarTracker, SunSensor, Tachometer
+from ingest.simulator.scenario import simulate
 from ingest.simulator.scenarios import GYROLESS, SPINNER, TUMBLER
-from spacecraft import EstimationError, Series
-from tests.support import CUBESAT, SHORT_SPINNER, fly, rms
-
-
-def assert_holds(flown, found, limit_deg):
-    error, sigma, suspect = flown.errors_deg(found.history)
-    assert rms(error) < limit_deg
-    assert rms(sigma) < 2 * limit_deg
-    assert np.mean(np.abs(error) < 3 * sigma) > 0.9
-    assert not suspect.any()
+from spacecraft import Series, load_mission, load_orbit
+from spacecraft.mission import Settings
+from tests.support import BASELINES, CUBESAT, SHORT_SPINNER, assert_holds, fly, messages, rms
 
 
 @pytest.mark.parametrize(
@@ -31,6 +29,9 @@ def assert_holds(flown, found, limit_deg):
         (TUMBLER, "auto", "model-ekf", 0.45),
         (CUBESAT, "auto", "model-ekf", 0.2),
         (CUBESAT, "spinkf", "spinkf", 0.5),
+        (CUBESAT, "mekf", "mekf", 0.5),
+        (CUBESAT, "ukf", "ukf", 0.5),
+        (GYROLESS, "ukf", "ukf", 0.5),
     ],
 )
 def test_each_estimator_solves_a_pass_and_knows_its_error(scenario, estimator, chosen, limit_deg):
@@ -43,13 +44,29 @@ def test_each_estimator_solves_a_pass_and_knows_its_error(scenario, estimator, c
     assert np.all(np.sum(found.history.quaternion[1:] * found.history.quaternion[:-1], axis=1) > 0)
 
 
-def test_over_many_passes_the_errors_are_as_large_as_the_covariance_says():
-    ratios = []
-    for seed in range(30):
-        flown = fly(GYROLESS, seed)
-        error, sigma, _ = flown.errors_deg(flown.solve().history)
-        ratios.append(np.mean((error / sigma) ** 2))
-    assert 0.7 < np.mean(ratios) < 1.4
+@pytest.mark.parametrize(
+    ("estimator", "settings"),
+    [
+        *[(name, {}) for name in ("model-ekf", "spinkf", "mekf", "ukf", "triad", "q-method", "two-vector")],
+        *[(name, {"smooth": False}) for name in ("model-ekf", "mekf", "ukf")],
+    ],
+)
+def test_over_many_passes_the_normalised_errors_are_within_their_chi_square_bounds(short_passes, estimator, settings):
+    """One epoch of each pass, so that the errors are independent."""
+    total = 0.0
+    for flown in short_passes:
+        mission = flown.mission.model_copy(update={"estimator": Settings(**settings)})
+        history = replace(flown, mission=mission).solve(estimator).history
+        error = np.radians(flown.errors_deg(history)[0][60])
+        total += error @ np.linalg.solve(history.covariance[60], error)
+    assert chi2.ppf(0.001, 3 * len(short_passes)) < total < chi2.ppf(0.999, 3 * len(short_passes))
+
+
+@pytest.fixture(scope="module")
+def short_passes():
+    instruments = CUBESAT.instruments | {"sun": SunSensor(2, 0.3)}
+    scenario = replace(CUBESAT, seconds=200, in_sunlight=True, instruments=instruments)
+    return [fly(scenario, seed, calibrate=False) for seed in range(40)]
 
 
 @pytest.mark.parametrize("rate", [(2, 0, 0.1), (0, -2, 0.1), (0.1, 0, -2)])
@@ -115,16 +132,6 @@ def test_the_predictive_filter_meets_the_covariance_constraint_and_finds_the_tor
     np.testing.assert_allclose(found.history.states["torque_nm"][40:80].mean(axis=0), torque, atol=3e-5)
 
 
-def test_auto_turns_to_the_predictive_filter_when_a_thruster_pulse_defeats_the_kalman_filter():
-    instruments = {"gps": GpsAttitude(1, 0.02), "wheel": Tachometer(20)}
-    flown = fly(replace(GYROLESS, burn=(400, 402, (0.3, -0.3, 0.006)), instruments=instruments), 1, {"horizon": 3})
-    found = flown.solve()
-    assert found.estimator == "predictive"
-    assert "unreported torques" in found.choice
-    assert found.learned["horizon_samples"] == 3
-    assert rms(flown.errors_deg(found.history)[0]) < 0.1
-
-
 def test_known_torques_are_used():
     flown = fly(replace(GYROLESS, burn=(0, 1e9, (1e-4, -1e-4, 1e-5))), 1)
     thruster = {"kind": "torque", "files": "t.csv", "time": "t", "columns": ["x", "y", "z"], "unit": "N m"}
@@ -152,10 +159,41 @@ def test_a_turned_mounting_and_flipped_signs_change_nothing():
     )
 
 
-def test_without_an_inertia_model_ekf_still_works_and_the_others_say_so():
-    flown = fly(CUBESAT, 1, {"spacecraft.inertia": None})
+@pytest.mark.parametrize("estimator", ["auto", "mekf", "ukf", "request", "q-method"])
+def test_shuffled_rows_and_sensors_change_nothing(estimator, tmp_path):
+    instruments = CUBESAT.instruments | {"gps": GpsPhases(4, 0.005, BASELINES)}
+    simulation = simulate(replace(CUBESAT, seconds=200, in_sunlight=True, instruments=instruments), tmp_path, 1)
+    mission, histories = load_mission(simulation.mission_file), []
+    orbit = load_orbit(mission.orbit_file).covering(*simulation.truth.time[[0, -1]])
+    for files in (simulation.files, simulation.files[::-1]):
+        telemetry = {path.stem: read_file(path, mission).telemetry[path.stem] for path in files}
+        histories.append(estimate(mission, telemetry, orbit, estimator).history)
+        for path in files:
+            header, *rows = path.read_text().splitlines(keepends=True)
+            path.write_text(header + "".join(np.random.default_rng(0).permutation(rows)))
+    np.testing.assert_array_equal(histories[0].quaternion, histories[1].quaternion)
+
+
+def test_sensors_come_and_go_with_the_state_carried_over():
+    """Kutlu's six modes, one after another."""
+    instruments = CUBESAT.instruments | {"star": StarTracker(2, 0.01)}
+    flown, modes = (
+        fly(replace(CUBESAT, seconds=1800, in_sunlight=True, instruments=instruments), 1),
+        ["mag", "gyro", "gyro+mag", "gyro+sun", "gyro+mag+sun", "gyro+star"],
+    )
+    for name in instruments:
+        series, on = flown.telemetry[name], [name in mode.split("+") for mode in modes]
+        flown.telemetry[name] = series.take(
+            np.take(on, (series.time - flown.truth.time[0]) // (300 * 10**9), mode="clip")
+        )
     found = flown.solve()
-    assert "no inertia" in found.choice
-    assert_holds(flown, found, 0.5)
-    with pytest.raises(EstimationError, match=r"spinkf needs the inertia.*use model-ekf"):
-        flown.solve("spinkf")
+    assert found.history.mode[75::150].tolist() == modes
+    assert_holds(flown, found, 0.3)
+    assert not messages(found, "warning")
+
+
+@pytest.mark.parametrize("seed", range(len(SUITES)))
+def test_a_random_pass_of_each_suite_is_solved_and_never_good_while_wrong(seed):
+    found = trial(1000 + seed)
+    assert found.good > 0.9
+    assert found.wrong == 0

@@ -1,5 +1,6 @@
 """The compiled cores against finite differences, the papers' equations and plain NumPy twins."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -8,94 +9,29 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 from estimators.kernels import linear
-from estimators.kernels.measurement import observation_for, observe
 from estimators.kernels.predictive import predictive_filter
 from estimators.kernels.propagation import propagate, scratch_for
+from estimators.kernels.segments import likeliest_rungs
 from estimators.kernels.smoother import Evidence, Sweep, filter_errors, smooth_errors
 from estimators.kernels.spin import spin_attitude, spin_state, spin_step
-from estimators.kernels.states import add_difference, convert_all, correct, motion_of
-from estimators.kernels.types import NOISE_INPUTS, RATE_FORM, SHIFT, SPIN_FORM, forcing_at
-from estimators.layout import lay_out
+from estimators.kernels.states import convert_all, motion_of
+from estimators.kernels.types import (
+    ATTITUDE,
+    NOISE_INPUTS,
+    RATE_FORM,
+    SHIFT,
+    SPIN_FORM,
+    TORQUE,
+    TORQUE_WALK,
+)
+from estimators.kernels.unscented import filter_unscented
 from estimators.observations import gather
-from ingest.simulator.instruments import GpsAttitude, Gyro, Magnetometer, SunSensor, Tachometer
+from estimators.planning import lay_out
+from ingest.simulator.instruments import GpsAttitude, GpsPhases, Gyro, SunSensor
 from ingest.simulator.scenarios import SPINNER
 from spacecraft.dynamics import Body, Forcing, rigid_body_step
-from spacecraft.telemetry import ErrorModes
-from tests.support import CUBESAT, fly
-
-FORMS = pytest.mark.parametrize("form", [RATE_FORM, SPIN_FORM])
-ZERO = (0.0, 0.0, 0.0)
-
-
-def skew(v):
-    return np.cross(np.eye(3), v)
-
-
-class Problem:
-    """A few epochs of a spacecraft that has every kind of sensor and state."""
-
-    def __init__(self, form, step_s=1.0, instruments=None, settings=None):
-        everything = {
-            "mag": Magnetometer(step_s, 100),
-            "sun": SunSensor(step_s, 0.5),
-            "gps": GpsAttitude(step_s, 0.3, 0.2, 100),
-            "gyro": Gyro(step_s, 1e-3, 1e-4),
-            "wheel": Tachometer(step_s),
-        }
-        scenario = replace(
-            CUBESAT,
-            inertia=((10, 1, -0.5), (1, 20, 4), (-0.5, 4, 25)),
-            perigee_km=20_000 if instruments else 500,
-            seconds=8 * step_s,
-            step_s=step_s,
-            in_sunlight=True,
-            wheel_nms=ZERO if instruments else (0.1, -0.3, 0),
-            rate=(0.03, -0.02, 0.06),
-            instruments=instruments or everything,
-        )
-        tilted = {f"sensors.{name}.mounting_sigma_deg": 1 for name in ("mag", "gps", "gyro")}
-        flown = fly(scenario, 1, settings or tilted | {"spacecraft.inertia_sigma": 0.05}, calibrate=False)
-        self.rng = rng = np.random.default_rng(0)
-        if "mag" in flown.telemetry:
-            modes = ErrorModes(rng.normal(0, 0.01, (2, 3, 3)), rng.normal(0, 100, (9, 2, 3)))
-            flown.telemetry["mag"] = replace(flown.telemetry["mag"], error_modes=modes)
-        self.layout = lay_out(gather(flown.mission, flown.telemetry, flown.orbit), torque_states=True)
-        self.model, self.timeline, self.size = (
-            self.layout.model(form),
-            self.layout.observations.timeline,
-            self.layout.size,
-        )
-        self.noise, self.prior = self.layout.noise(self.layout.guesses())
-        self.states = np.zeros((9, self.size + SHIFT))
-        self.states[:, :7] = np.hstack([flown.truth.quaternion, flown.truth.rate])
-        self.states[:, 8:] = 0 if instruments else 0.1 * rng.normal(0, np.sqrt(self.prior[6:]))
-        convert_all(self.layout.model(RATE_FORM), self.timeline, self.states, form)
-        self.scales = np.append([1e-2] * 3 + [1e-2 if form == SPIN_FORM else 1e-3] * 3, np.sqrt(self.prior[6:]))
-
-    def moved(self, epoch, error):
-        state = self.states[epoch].copy()
-        correct(self.model, state, error, forcing_at(self.timeline, epoch).wheel)
-        return state
-
-    def step(self, epoch, state):
-        """The propagated state's error against the next epoch's, and the step's sensitivity."""
-        state, sensitivity, error = state.copy(), np.zeros((6, self.size + NOISE_INPUTS)), np.zeros(self.size)
-        propagate(self.model, self.timeline, epoch, epoch + 1, state, sensitivity, scratch_for(self.size))
-        add_difference(self.model, self.states[epoch + 1], state, forcing_at(self.timeline, epoch + 1).wheel, error)
-        return error, sensitivity
-
-    def observe(self, epoch, row, state):
-        observation, motion = (
-            observation_for(self.size),
-            motion_of(self.model, state, forcing_at(self.timeline, epoch).wheel),
-        )
-        observe(self.model, self.noise, self.timeline, row, state, motion, observation)
-        return observation
-
-    def slopes_of(self, function):
-        """By central differences, for errors of the size of `scales`."""
-        steps = np.diag(1e-2 * self.scales)
-        return np.transpose([function(self.moved(0, step)) - function(self.moved(0, -step)) for step in steps]) / 2e-2
+from tests.estimators.problem import DRIVEN, FORMS, ZERO, Problem, skew
+from tests.support import fly
 
 
 @FORMS
@@ -109,19 +45,35 @@ def test_the_transition_agrees_with_finite_differences(form):
 
 
 @FORMS
-@pytest.mark.parametrize("row", range(4))
-def test_each_sensors_slopes_agree_with_finite_differences(form, row):
+def test_each_sensors_slopes_agree_with_finite_differences(form):
     problem = Problem(form)
-    numeric = -problem.slopes_of(lambda state: problem.observe(0, row, state).residual)
-    analytic = problem.observe(0, row, problem.states[0]).slopes * problem.scales
-    # Slopes are those at zero residual, and the residual here is up to a degree.
-    assert np.all(
-        np.linalg.norm(analytic - numeric, axis=0)
-        <= 0.03 * np.linalg.norm(numeric, axis=0) + 1e-4 * np.abs(numeric).max()
-    )
+    problem.timeline.glare[:] = 0  # The albedo's slope by the attitude is left out on purpose.
+    checked = set()
+    for row in range(problem.rows):
+        observation, channel = (
+            problem.observe(0, row, problem.states[0]),
+            problem.layout.observations.channels[problem.timeline.sensor[row]],
+        )
+        if channel.name == "cells" and problem.timeline.measured[row, 3] < 0.3:
+            continue
+        numeric = -problem.slopes_of(lambda state, row=row: problem.observe(0, row, state).residual)
+        # Slopes are those at zero residual, and the residual here is up to a degree.
+        allowed = 0.03 * np.linalg.norm(numeric, axis=0) + 1e-4 * np.abs(numeric).max()
+        assert np.all(np.linalg.norm(observation.slopes * problem.scales - numeric, axis=0) <= allowed), channel.name
+        checked.add(channel.name)
+    assert checked >= {"cells", "gps", "mag", "phases", "sun"}
 
 
-@FORMS
+def test_the_albedos_slopes_agree_with_finite_differences():
+    problem = Problem(RATE_FORM)
+    problem.timeline.glare[:, :4], albedo = (0.3, -0.5, 0.4, 0.6), problem.layout.blocks["cells.albedo"]
+    for row in problem.layout.observations.channels[0].rows[:6]:
+        numeric = -problem.slopes_of(lambda state, row=row: problem.observe(0, row, state).residual)
+        analytic = problem.observe(0, row, problem.states[0]).slopes * problem.scales
+        np.testing.assert_allclose(analytic[:, albedo], numeric[:, albedo], atol=1e-9)
+
+
+@pytest.mark.parametrize("form", [RATE_FORM, SPIN_FORM])
 def test_a_spinners_nutation_stays_in_phase_over_a_whole_pass(form):
     flown = fly(replace(SPINNER, dipole_am2=0, instruments={"gps": GpsAttitude(0.125, 0.1)}), 1)
     layout = lay_out(gather(flown.mission, flown.telemetry, flown.orbit), torque_states=False)
@@ -181,20 +133,21 @@ def batch_twin(problem, first_error, first_covariance):
         across = transition @ joint[-size:]
         joint = np.block([[joint, across.T], [across, across[:, -size:] @ transition.T + added]])
     mean = np.concatenate(mean)
-    for row in range(36):
-        seen, slopes = problem.observe(row // 4, row, problem.states[row // 4]), np.zeros((3, len(mean)))
-        slopes[:, row // 4 * size :][:, :size] = seen.slopes
+    for row in range(9 * problem.rows):
+        epoch = row // problem.rows
+        seen, slopes = problem.observe(epoch, row, problem.states[epoch]), np.zeros((3, len(mean)))
+        slopes[:, epoch * size :][:, :size] = seen.slopes
         gain = np.linalg.solve(slopes @ joint @ slopes.T + seen.covariance, slopes @ joint).T
         mean, joint = mean + gain @ (seen.residual - slopes @ mean), joint - gain @ slopes @ joint
     return mean.reshape(9, size), np.diag(joint).reshape(9, size)
 
 
-def swept(problem, noise):
-    size = problem.size
+def swept(problem, noise, forward=filter_errors):
+    size, sensors = problem.size, len(problem.model.kind)
     sweep = Sweep(*(np.zeros((9, *shape)) for shape in ((size,), (size, size), (size,), (6, size + NOISE_INPUTS))))
-    sweep.covariances[0], rejected = np.diag(problem.scales**2), np.zeros(36, bool)
-    evidence = Evidence(*(np.zeros((rows, 2)) for rows in (3, size, 4, 4)))
-    surprise = filter_errors(problem.model, noise, problem.timeline, problem.states, rejected, sweep)
+    sweep.covariances[0], rejected = np.diag(problem.scales**2), np.zeros(9 * problem.rows, bool)
+    evidence = Evidence(*(np.zeros((*rows, 2)) for rows in ([3], [size], [9, 4], [sensors], [sensors])))
+    surprise = forward(problem.model, noise, problem.timeline, problem.states, rejected, sweep)
     smooth_errors(problem.model, noise, problem.timeline, problem.states, rejected, sweep, evidence)
     return sweep, evidence, surprise
 
@@ -208,26 +161,83 @@ def test_the_smoother_agrees_with_a_batch_solution(form):
     np.testing.assert_allclose(sweep.errors / np.sqrt(variances), errors / np.sqrt(variances), atol=1e-6)
 
 
+@pytest.mark.parametrize("form", [RATE_FORM, DRIVEN])
+def test_where_all_is_nearly_linear_the_unscented_smoother_agrees_with_the_batch_solution(form):
+    instruments = {"gps": GpsAttitude(1, 0.03, 0.02, 100), "gyro": Gyro(1, 1e-4, 1e-5), "sun": SunSensor(1, 0.05)}
+    problem = Problem(form, 1.0, instruments, {"spacecraft.inertia_sigma": 0.01})
+    sweep, _, _ = swept(problem, problem.noise, filter_unscented)
+    errors, variances = batch_twin(problem, np.zeros(problem.size), np.diag(problem.scales**2))
+    np.testing.assert_allclose(np.diagonal(sweep.covariances, axis1=1, axis2=2), variances, rtol=0.02)
+    np.testing.assert_allclose(sweep.errors / np.sqrt(variances), errors / np.sqrt(variances), atol=0.05)
+
+
+def test_the_unscented_update_has_the_mean_and_variance_of_a_curved_measurement():
+    """At the top of its cosine a phase has no slope, and over a normal turn its mean is exp(−σ²) of the baseline."""
+    problem = Problem(
+        RATE_FORM, 1.0, {"gps": GpsPhases(1, 1e-3, ((1.0, 0.0, 0.0),), channels=1)}, {"spacecraft.inertia_sigma": 0}
+    )
+    problem.scales[:3], line_bias = 0.1, problem.layout.blocks["gps.line_bias_m"].start
+    problem.scales[line_bias] = 10.0
+    problem.timeline.reference[0, :3] = Rotation.from_quat(problem.states[0, :4]).apply([1, 0, 0])
+    problem.timeline.measured[0, 3] = 1.0
+    problem.timeline.first[1:] = 1
+    sweep, _, _ = swept(problem, problem.noise, filter_unscented)
+    assert sweep.errors[0, line_bias] == pytest.approx(1 - np.exp(-0.01), rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("source", "index"),
-    [("process", 0), ("process", 1), ("process", 2), ("sample", 0), ("sample", 1), ("timing", 2), ("diffusion", -1)],
+    [
+        *itertools.product(["process"], range(3)),
+        *itertools.product(["sample"], range(6)),
+        *[("timing", 3), ("timing", 4), ("diffusion", -1)],
+        *[("extra", (4, source)) for source in (TORQUE, ATTITUDE, TORQUE_WALK)],
+    ],
 )
 def test_the_evidence_on_each_noise_is_the_slope_of_the_likelihood(source, index):
     problem = Problem(RATE_FORM)
     noise = problem.noise._replace(
         process=np.array([1e-5, 1e-6, 1e-6]),
-        timing=np.full(4, 0.01),
+        timing=np.full(6, 0.01),
         diffusion=1e4 * problem.noise.diffusion,
-        gate=np.full(4, 1e9),
+        gate=np.full(6, 1e9),
     )
+    noise.extra[4] = 3e-5, 3e-6, 0, 3 * noise.diffusion[-1]
 
     def surprise(factor):
         values = getattr(noise, source).copy()
         values[index] *= factor
         return swept(problem, noise._replace(**{source: values}))[2]
 
-    power, freedom = getattr(swept(problem, noise)[1], source)[index]
-    assert freedom - power == pytest.approx((surprise(1.001) - surprise(0.999)) / 0.002, abs=0.003 * freedom + 0.03)
+    evidence, slope = swept(problem, noise)[1], (surprise(1.001) - surprise(0.999)) / 0.002
+    power, freedom = 0.75 * evidence.steps[index] if source == "extra" else getattr(evidence, source)[index]
+    if source == "sample":  # The surprise counts three numbers in every residual.
+        channel = problem.layout.observations.channels[index]
+        slope -= (3 - channel.freedom) * len(channel.rows)
+    assert freedom - power == pytest.approx(slope, abs=0.003 * freedom + 0.03)
+
+
+def test_the_stretches_are_the_best_of_all_ways_to_divide_the_steps():
+    rng, ladder = np.random.default_rng(0), np.array([0.5, 4.0, 20.0])
+    for _ in range(5):
+        power, freedom = rng.lognormal(1, 2, 7), rng.uniform(0.5, 3, 7)
+
+        def cost(rungs, power=power, freedom=freedom):
+            return np.sum(freedom * np.log(ladder[rungs]) + power / ladder[rungs]) + 2 * np.count_nonzero(
+                np.diff(rungs)
+            )
+
+        best = min(map(cost, np.array(list(itertools.product(range(3), repeat=7)))))
+        assert cost(likeliest_rungs(power, freedom, np.ones(7), ladder, 2.0)) == pytest.approx(best)
+
+
+def test_a_gyro_driven_step_follows_a_coning_motion():
+    flown = fly(replace(SPINNER, seconds=60, instruments={"gps": GpsAttitude(30, 1), "gyro": Gyro(0.125, 1e-12, 0)}), 1)
+    layout = lay_out(gather(flown.mission, flown.telemetry, flown.orbit, driven=True), torque_states=False)
+    timeline, state = layout.observations.timeline, np.hstack([flown.truth.quaternion[0], flown.truth.rate[0], 0])
+    for epoch in range(480):
+        propagate(layout.model(RATE_FORM), timeline, epoch, epoch + 1, state, np.zeros((6, 0)), scratch_for(6))
+    assert (Rotation.from_quat(state[:4]).inv() * Rotation.from_quat(flown.truth.quaternion[-1])).magnitude() < 1e-4
 
 
 def test_one_sample_ahead_the_predictive_filter_is_crassidis_equation_36():

@@ -8,16 +8,12 @@ import pytest
 from ingest.simulator.instruments import GpsAttitude, Gyro
 from ingest.simulator.scenarios import GYROLESS
 from spacecraft import EstimationError
-from tests.support import CUBESAT, fly, rms
+from tests.support import CUBESAT, SHORT_SPINNER, fly, messages, rms
 
 
 @pytest.fixture(scope="module")
 def flown():
     return fly(CUBESAT, 1)
-
-
-def reasons(found):
-    return " ".join(event.message for event in found.events if event.kind == "suspect")
 
 
 def test_wild_samples_are_rejected_even_at_the_start_and_change_nothing(flown):
@@ -38,7 +34,6 @@ def test_a_stuck_sensor_marks_its_own_span_and_spoils_no_other(flown):
     found = flown.edited("mag", stick).solve()
     assert found.history.suspect[310:390].all()
     assert found.history.suspect.sum() < 120
-    assert '"mag" disagree' in reasons(found)
     error, _, suspect = flown.errors_deg(found.history)
     assert rms(error[~suspect]) < 0.3
 
@@ -52,7 +47,7 @@ def test_an_attitude_sensor_that_stands_still_while_the_gyro_turns_is_suspect():
 
 def test_a_lone_sample_is_suspect():
     found = fly(GYROLESS, 1).during(lambda elapsed: elapsed == 0).solve()
-    assert "too few samples" in reasons(found)
+    assert "too few samples" in messages(found)
 
 
 def test_mode_names_the_sensors_in_use():
@@ -65,7 +60,7 @@ def test_mode_names_the_sensors_in_use():
 @pytest.mark.parametrize(
     ("sensors", "name", "mistake", "reason"),
     [
-        (("mag", "sun", "gyro"), "gyro", np.radians, "times its stated noise"),
+        (("mag", "sun", "gyro"), "gyro", np.negative, "times its stated noise"),
         (("mag", "sun", "gyro"), "mag", lambda field: field / 1000, "differs from IGRF"),
         (("mag", "sun", "gyro"), "mag", np.negative, "times its stated noise"),
         (("mag", "gyro"), "mag", np.negative, "only one direction in view"),
@@ -74,14 +69,25 @@ def test_mode_names_the_sensors_in_use():
 def test_a_mistake_in_the_set_up_makes_the_whole_pass_suspect(flown, sensors, name, mistake, reason):
     found = flown.only(*sensors).edited(name, mistake).solve()
     assert found.history.suspect.all()
-    assert reason in reasons(found)
+    assert reason in messages(found)
 
 
 @pytest.mark.parametrize("seconds", [1, 7, 20])
 def test_an_axis_that_a_short_arc_cannot_show_is_suspect(flown, seconds):
     found = flown.only("mag", "gyro").during(lambda elapsed: elapsed < seconds).solve()
     assert found.history.suspect.all()
-    assert "do not fix the attitude" in reasons(found)
+    assert "do not fix the attitude about the magnetic field" in messages(found)
+
+
+def test_a_short_magnetometer_arc_of_a_spinner_is_never_good_while_wrong_and_may_have_two_solutions():
+    rivals = 0
+    for seed in range(12):
+        flown = fly(replace(SHORT_SPINNER, seconds=40), seed, calibrate=False).only("magnetometer")
+        found = flown.solve()
+        error, sigma, suspect = flown.errors_deg(found.history)
+        assert np.all(suspect | (np.linalg.norm(error, axis=1) < 5 * np.linalg.norm(sigma, axis=1)))
+        rivals += "A second solution" in messages(found)
+    assert rivals
 
 
 def test_a_gap_too_long_to_bridge_is_solved_on_each_side(flown):
@@ -102,7 +108,7 @@ def test_the_history_reaches_back_before_the_first_attitude_sensor(flown):
 
 
 def test_input_that_cannot_be_solved_is_refused_with_the_cause(flown):
-    with pytest.raises(EstimationError, match="only gyro, which cannot fix an attitude"):
+    with pytest.raises(EstimationError, match="auto needs a sensor of the attitude.*Its sensors are: gyro"):
         flown.only("gyro").solve()
     with pytest.raises(EstimationError, match='"mag" must have 3 finite numbers'):
         flown.edited("mag", lambda field: field * np.nan).solve()

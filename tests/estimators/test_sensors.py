@@ -1,0 +1,185 @@
+"""GPS phases, Sun cells, the bench, a gyro as the drive, and the magnetometer for rates alone."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from estimators import estimate
+from estimators.kernels.sensors import earthshine
+from estimators.sensors.cells import earth_glare
+from ingest.simulator.instruments import GpsPhases, Magnetometer, Photodiodes, Tachometer
+from ingest.simulator.scenarios import GYROLESS
+from spacecraft import Mission, Series, Site, parse_time
+from spacecraft.frames import EARTH_RATE
+from spacecraft.rotations import directions, roll_pitch_yaw
+from spacecraft.sun import EARTH_RADIUS
+from tests.support import BASELINES, CUBESAT, FACES, assert_holds, fly, messages, rms
+
+SUNLIT = replace(CUBESAT, seconds=1500, in_sunlight=True)
+
+
+@pytest.mark.parametrize("estimator", ["predictive", "model-ekf", "spinkf", "ukf"])
+@pytest.mark.parametrize(("baselines", "limit_deg"), [(3, 0.5), (1, 1.5)])
+def test_carrier_phases_fix_an_earth_pointer_down_to_one_baseline(estimator, baselines, limit_deg):
+    instruments = {"gps": GpsPhases(10, 0.005, BASELINES[:baselines]), "wheel": Tachometer(20)}
+    flown = fly(replace(GYROLESS, seconds=3000, instruments=instruments), 1)
+    found = flown.solve(estimator)
+    assert_holds(flown, found, limit_deg)
+    assert found.residuals["gps"].components == ("baseline_1", "baseline_2", "baseline_3")[:baselines]
+
+
+@pytest.mark.parametrize("estimator", ["mekf", "ukf", "additive-ekf", "request"])
+def test_one_baseline_and_a_gyro_are_enough_for_the_gyro_driven_filters(estimator):
+    flown = fly(
+        replace(
+            SUNLIT, instruments={"gps": GpsPhases(2, 0.005, BASELINES[:1], 6), "gyro": CUBESAT.instruments["gyro"]}
+        ),
+        1,
+    )
+    error, sigma, suspect = flown.errors_deg(flown.solve(estimator).history)
+    assert suspect.mean() < 0.05
+    assert rms(error[~suspect]) < 1.5
+    assert np.mean(np.abs(error) < 3 * sigma) > 0.95
+
+
+def test_line_biases_and_a_slipped_cycle_do_no_harm():
+    def spoil(values):
+        sightings = values.reshape(len(values), 4, 6)
+        sightings[:, :, 3:] += 0.02, -0.03, 0.01
+        sightings[100:103, 0, 3] += 0.19
+        sightings[200:250, 1:] = np.nan
+        return values
+
+    flown = fly(replace(SUNLIT, instruments={"gps": GpsPhases(4, 0.005, BASELINES)}), 1).edited("gps", spoil)
+    found = flown.solve()
+    assert_holds(flown, found, 0.2)
+    assert found.residuals["gps"].rejected.sum() == 3
+
+
+@pytest.mark.parametrize("height_km", [400, 2000])
+def test_the_earths_light_on_a_cell_agrees_with_a_sum_over_the_ground(height_km):
+    rng, position = np.random.default_rng(0), np.array([0, 0, 1 + 1e3 * height_km / EARTH_RADIUS])
+    ground = directions(rng.normal(size=(2_000_000, 3)))
+    ground = ground[ground @ position > 1]
+    rays = ground - position
+    sky = 4 / 2_000_000 * -np.sum(ground * directions(rays), axis=1) / np.sum(rays**2, axis=1)
+    for to_sun in directions(np.array([[0, 0, 1.0], [1, 0, 1], [1, 1, 0.1]])):
+        glare = earth_glare(EARTH_RADIUS * position[None], to_sun[None])[0]
+        for normal in directions(rng.normal(size=(10, 3))):
+            expected = sky * np.maximum(ground @ to_sun, 0) @ np.maximum(directions(rays) @ normal, 0)
+            assert earthshine(glare, tuple(normal))[0] == pytest.approx(expected, abs=0.05)
+
+
+@pytest.mark.parametrize(("faces", "gain"), [(FACES, 900.0), (FACES, None), (FACES[3:], 900.0), (FACES[:1], 900.0)])
+def test_cells_on_any_faces_improve_on_the_magnetometer_despite_the_albedo(faces, gain):
+    instruments = {
+        "mag": Magnetometer(2, 500),
+        "cells": Photodiodes(2, 0.005, faces),
+        "gyro": CUBESAT.instruments["gyro"],
+    }
+    settings = {
+        "spacecraft.inertia": None,
+        "sensors.cells.gain": gain,
+        "sensors.cells.dark": 40.0,
+        "sensors.cells.noise": 4.5,
+    }
+    flown = fly(replace(SUNLIT, seconds=600, instruments=instruments), 2, settings).edited(
+        "cells", lambda light: 40 + 900 * light
+    )
+    found, without = flown.solve(), flown.only("mag", "gyro").solve()
+    assert_holds(flown, found, 1.0)
+    assert rms(found.history.sigma) < 0.8 * rms(without.history.sigma)
+
+
+def test_cells_alone_with_a_gyro_find_the_sun_and_say_what_they_cannot():
+    instruments = {"cells": Photodiodes(2, 0.005, FACES), "gyro": CUBESAT.instruments["gyro"]}
+    flown = fly(replace(SUNLIT, seconds=600, instruments=instruments), 2)
+    found = flown.solve("mekf")
+    assert found.history.suspect.all()
+    assert "about the Sun line" in messages(found)
+
+
+def test_cells_give_a_single_frame_solution_with_an_honest_sigma():
+    flown = fly(
+        replace(SUNLIT, instruments={"mag": Magnetometer(2, 200), "cells": Photodiodes(2, 0.005, FACES)}),
+        2,
+        {"sensors.cells.gain_sigma": 0.03},
+    )
+    error, sigma, suspect = flown.errors_deg(flown.solve("q-method").history)
+    assert np.sum(~suspect) > 200
+    assert rms(error[~suspect]) < 4
+    assert np.mean(np.abs(error) < 3 * sigma) > 0.97
+
+
+def test_a_gyros_spikes_and_outage_do_not_spoil_the_filter_that_it_drives():
+    def spike(rate):
+        rate[::50] += 0.5
+        return rate
+
+    flown = fly(SUNLIT, 1).edited("gyro", spike)
+    flown.telemetry["gyro"] = flown.telemetry["gyro"].take(np.r_[1:300, 341:750])
+    found = flown.solve("mekf")
+    assert_holds(flown, found, 0.6)
+    assert '13 spikes of "gyro"' in messages(found, "warning")
+    assert found.history.mode[320] == "mag+sun"
+
+
+def bench(lever_m, seconds=120):
+    """A table that rocks and turns, with its accelerometer away from the pivot. All of it is in closed form."""
+    site, rng, t = Site(39.9, 32.8, 900), np.random.default_rng(0), np.arange(0, seconds, 0.02)
+    time = parse_time("2024-05-01T10:00:00") + np.rint(t * 1e9).astype(np.int64)
+
+    def pose(t):
+        return Rotation.from_euler(
+            "ZYX", np.column_stack([1 + 0.1 * t, 0.3 * np.sin(2.3 * t), 0.4 * np.sin(3.1 * t + 1)])
+        )
+
+    level, earth = pose(t), EARTH_RATE * np.array([np.cos(np.radians(39.9)), 0, -np.sin(np.radians(39.9))])
+    rate = (pose(t - 1e-4).inv() * pose(t + 1e-4)).as_rotvec() / 2e-4 + level.apply(earth, inverse=True)
+    acceleration = (
+        sum(weight * pose(t + step).apply(lever_m) for step, weight in ((-1e-3, 1), (0, -2), (1e-3, 1))) / 1e-6
+    )
+    force = level.apply(acceleration - (0, 0, site.gravity), inverse=True)
+    columns = {"files": "imu.csv", "time": "t", "columns": ["x", "y", "z"]}
+    sensors = {
+        "gyro": columns | {"kind": "gyro", "unit": "rad/s"},
+        "acc": columns | {"kind": "accelerometer", "unit": "m/s2"},
+    }
+    mission = Mission.model_validate({"spacecraft": {"name": "bench"}, "site": vars(site), "sensors": sensors})
+    telemetry = {
+        "gyro": Series(time, rate + (0.003, -0.002, 0.001) + rng.normal(0, 1e-3, rate.shape)),
+        "acc": Series(time, force + rng.normal(0, 0.03, force.shape)),
+    }
+    return mission, telemetry, site, level
+
+
+@pytest.mark.parametrize("estimator", ["auto", "ukf", "model-ekf", "additive-ekf", "request"])
+@pytest.mark.parametrize("lever_m", [(0, 0, 0), (0.2, 0.1, 0.1)])
+def test_on_the_bench_the_tilt_is_found_and_yaw_is_called_unobserved(estimator, lever_m):
+    mission, telemetry, site, level = bench(lever_m)
+    found = estimate(mission, telemetry, estimator=estimator)
+    history, true = found.history, level.as_euler("ZYX")[:, ::-1]
+    angles = roll_pitch_yaw(history.quaternion, site.level_to_gcrf(history.time))
+    assert np.degrees(rms((angles - true)[500:, :2])) < (0.3 if estimator in ("request", "additive-ekf") else 0.15)
+    assert history.suspect.all()
+    assert "Yaw is unobserved" in messages(found)
+    assert "disagree" not in messages(found)
+    assert np.degrees(history.sigma[:, 2]).min() > 60
+    assert set(history.mode) == {"acc+gyro"}
+    if estimator == "auto":
+        assert abs(angles[0, 2]) < 0.01
+
+
+@pytest.mark.parametrize(("has_orbit", "limit_deg_s"), [(True, 0.01), (False, 0.2)])
+def test_mag_rate_gives_rates_and_no_attitude_with_or_without_an_orbit(has_orbit, limit_deg_s):
+    """Kutlu's mode 1 has 0.09°/s on each axis."""
+    flown = fly(replace(CUBESAT, seconds=1200, rate=(0.05, -0.08, 0.1)), 1)
+    history = estimate(flown.mission, flown.telemetry, flown.orbit if has_orbit else None, "mag-rate").history
+    error = history.rate - flown.truth.rate[::2]
+    assert np.isnan(history.quaternion).all()
+    assert set(history.mode) == {"mag"}
+    assert not history.suspect.any()
+    assert np.degrees(rms(error)) < limit_deg_s
+    assert np.mean(np.abs(error) < 3 * history.states["rate_sigma_rad_s"]) > 0.95
