@@ -41,7 +41,8 @@ def align(solution: Solution, form: int) -> tuple[Solution, list[Parameter]]:
         if kept:  # What was loosened may have been these errors, so it is found anew.
             start = replace(solution.recast(laid_out(kept)), loosening=np.zeros_like(solution.loosening))
             refined = smooth(start, form)
-            solution, kept = (refined, kept) if refined.converged else (solution, [])
+            improved = refined.converged and refined.surprise < solution.surprise
+            solution, kept = (refined, kept) if improved else (solution, [])
     except EstimationError:
         return solution, []
     unseen = [name for name in candidates if name not in kept]

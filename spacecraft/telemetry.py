@@ -32,6 +32,7 @@ class Series:
     | accelerometer | specific force, m/s² |
     | gyro | rate, rad/s |
     | quaternion | x, y, z, w of unit norm, turning sensor vectors into the sensor's `reference` frame |
+    | position | m, in the sensor's `reference` frame |
     | wheel | momentum, N m s |
     | torque | external torque, N m |
     """

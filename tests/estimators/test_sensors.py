@@ -149,7 +149,7 @@ def bench(lever_m, seconds=120):
     }
     mission = Mission.model_validate({"spacecraft": {"name": "bench"}, "site": vars(site), "sensors": sensors})
     telemetry = {
-        "gyro": Series(time, rate + (0.003, -0.002, 0.001) + rng.normal(0, 1e-3, rate.shape)),
+        "gyro": Series(time, rate + rng.normal((0.003, -0.002, 0.001), 1e-3, rate.shape)),
         "acc": Series(time, force + rng.normal(0, 0.03, force.shape)),
     }
     return mission, telemetry, site, level

@@ -108,7 +108,7 @@ def test_the_history_reaches_back_before_the_first_attitude_sensor(flown):
 
 
 def test_input_that_cannot_be_solved_is_refused_with_the_cause(flown):
-    with pytest.raises(EstimationError, match="auto needs a sensor of the attitude.*Its sensors are: gyro"):
+    with pytest.raises(EstimationError, match=r"auto needs a sensor of the attitude.*Its sensors are: gyro"):
         flown.only("gyro").solve()
     with pytest.raises(EstimationError, match='"mag" must have 3 finite numbers'):
         flown.edited("mag", lambda field: field * np.nan).solve()
