@@ -21,6 +21,8 @@ from spacecraft.rotations import directions, turns_between
 
 LARGEST_STEP = 0.6
 """Radians between two samples of a direction, beyond which it is not interpolated."""
+COARSE_NOISE = 0.02
+"""Radians: what is assumed of a sensor that gives no sign of its noise."""
 SMALLEST_SINE = 1e-3
 BRIGHTEST_ALBEDO = 0.6
 ALBEDO_DOUBT = 0.2
@@ -90,7 +92,7 @@ def frames_of(observations: Observations) -> tuple[Frames, dict[str, float]]:
 
 
 def _own_noise(channel: Channel) -> float:
-    noise = channel.stated_noise or 0.0
+    noise = channel.stated_noise or min(channel.resolution / 2, COARSE_NOISE * channel.size)
     if channel.sensor.kind in ("magnetometer", "accelerometer"):
         excess = np.linalg.norm(channel.measured, axis=1) - np.linalg.norm(channel.reference, axis=1)
         return max(noise, robust_sigma(excess))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from estimators.heading import headless_site
+from estimators.heading import free_axis
 from estimators.kernels.sensors import MEAN_ALBEDO
 from estimators.kernels.types import CELL, PHASE, QUATERNION, VECTOR
 from estimators.observations import Channel, Observations
@@ -41,7 +41,7 @@ def attitude_guesses(observations: Observations, channel: Channel) -> Quaternion
         return _search(channel)
     reference = directions(channel.reference[0])
     aligned = Rotation.align_vectors(reference, channel.measured[0])[0]
-    if headless_site(observations) or not channel.reference[:, :2].any():  # One turn is then as good as another.
+    if free_axis(observations) is not None:  # One turn is then as good as another.
         return aligned.as_quat()[None]
     return (Rotation.from_rotvec(np.outer(np.arange(PHASES) * 2 * np.pi / PHASES, reference)) * aligned).as_quat()
 

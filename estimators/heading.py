@@ -1,4 +1,4 @@
-"""Yaw on a bench whose only attitude sensors feel gravity.
+"""A turn that nothing can show: yaw on a bench that feels only gravity, or that about a field with no orbit.
 
 The Earth's turning would show north to a fine enough gyro, and shows a false one to any other. So the
 first heading is called north and held there, and the covariance is told afterwards that it is unknown.
@@ -8,30 +8,31 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from estimators.observations import Observations
-from spacecraft.arrays import Floats, Quaternions
+from spacecraft.arrays import Floats, Quaternions, Vectors
 from spacecraft.rotations import roll_pitch_yaw
 from spacecraft.site import Site
 
 
-def headless_site(observations: Observations) -> Site | None:
-    """The site, if nothing there shows the heading."""
-    blind = all(channel.sensor.kind == "accelerometer" for channel in observations.attitude_channels)
-    return observations.orbit if blind and isinstance(observations.orbit, Site) else None
+def free_axis(observations: Observations, count: int = 1) -> Vectors | None:
+    """The axis of that turn in GCRF at the first so many epochs, if there is one."""
+    kinds = {channel.sensor.kind for channel in observations.attitude_channels}
+    if kinds == {"accelerometer"} and isinstance(observations.orbit, Site):
+        return observations.orbit.level_to_gcrf(observations.time[:count])[:, :, 2]
+    return np.tile([0.0, 0.0, 1.0], (count, 1)) if kinds == {"magnetometer"} and not observations.orbit else None
 
 
-def about_vertical(observations: Observations, attitudes: Quaternions) -> Floats:
-    """For the first so many epochs, the covariance of a turn of one radian in such a heading; else zero."""
-    if not (site := headless_site(observations)):
+def about_free_axis(observations: Observations, attitudes: Quaternions) -> Floats:
+    """For the first so many epochs, the covariance of one radian of that turn; zero if there is none."""
+    if (axis := free_axis(observations, len(attitudes))) is None:
         return np.zeros((1, 3, 3))
-    down = site.level_to_gcrf(observations.time[: len(attitudes)])[:, :, 2]
-    down = Rotation.from_quat(attitudes).apply(down, inverse=True)
-    return down[:, :, None] * down[:, None, :]
+    axis = Rotation.from_quat(attitudes).apply(axis, inverse=True)
+    return axis[:, :, None] * axis[:, None, :]
 
 
 def facing_north(observations: Observations, attitudes: Quaternions) -> Quaternions:
-    """The history turned about the vertical so that it begins with no yaw, if the heading is unknown."""
-    if not (site := headless_site(observations)):
+    """The history turned about the vertical so that it begins with no yaw, if a bench's heading is unknown."""
+    if not isinstance(observations.orbit, Site) or free_axis(observations) is None:
         return attitudes
-    level = site.level_to_gcrf(observations.time)
+    level = observations.orbit.level_to_gcrf(observations.time)
     yaw = roll_pitch_yaw(attitudes[:1], level[:1])[0, 2]
     return (Rotation.from_rotvec(-yaw * level[:, :, 2]) * Rotation.from_quat(attitudes)).as_quat()

@@ -7,7 +7,7 @@ from estimators.kernels.smoother import Evidence, Sweep, filter_errors, smooth_e
 from estimators.kernels.states import convert_all, correct_all
 from estimators.kernels.types import NOISE_INPUTS, RATE_FORM
 from estimators.layout import Levels
-from estimators.loosening import Loosener, with_margins
+from estimators.loosening import Loosener, pruned, with_margins
 from estimators.priors import first_values, prior
 from estimators.solution import Solution, Start, chi_squares
 from estimators.tuning import Tuner
@@ -40,6 +40,10 @@ class Smoother:
 
     def run(self, levels: Levels, loosening: Floats) -> Evidence:
         """Sweep forward and back, leaving the errors and their covariances in `sweep`."""
+        self.run_forward(levels, loosening)
+        return self.run_back()
+
+    def run_forward(self, levels: Levels, loosening: Floats) -> float:
         self.levels, self.loosening = dict(levels), loosening
         (noise, _), (errors, covariances, _, _) = self.layout.noise(levels, loosening), self.sweep
         errors[0], covariances[0] = prior(self.layout, self.model.form, levels, self.states[0])
@@ -47,7 +51,7 @@ class Smoother:
         self.surprise = filter_errors(self.model, noise, self.timeline, self.states, self.rejected, self.sweep)
         for index, channel in enumerate(self.layout.observations.channels):  # Numbers that a residual does not have.
             self.surprise -= (3 - channel.freedom) * len(channel.rows) * np.log(noise.sample[index])
-        return self.run_back()
+        return self.surprise
 
     def run_back(self) -> Evidence:
         (noise, _), (errors, covariances, _, _) = self.layout.noise(self.levels, self.loosening), self.sweep
@@ -110,12 +114,15 @@ def smooth(start: Start, form: int) -> Solution:
             tuned = tuner.learn(evidence, *first, smoother.rejected)
             if tuned or count >= LOOSEN_BY_SWEEP or smoother.loosening.any():
                 tuned &= loosener.learn(evidence.steps, smoother.levels)
+            tuned &= np.mean(rejected != smoother.rejected) < 0.002 or count >= 2 * LOOSEN_BY_SWEEP
             if tuned and movement < SETTLED and fraction == 1:
                 break
     if smoother.loosening.any() and movement < 1:
+        levels = smoother.levels
+        needed = pruned(loosener.loosening(levels), evidence.steps, lambda trial: smoother.run_forward(levels, trial))
         for _ in range(2):  # The first takes back any sample that was rejected at an edge, and the second uses it.
             rejected = smoother.rejected.copy()
-            smoother.run(smoother.levels, with_margins(loosener.loosening(smoother.levels)))
+            smoother.run(levels, with_margins(needed))
             smoother.correct(leash.allow(smoother.states[0], errors[0]))
     if leash.damping:  # Damping passes for knowledge of the inertia, so the covariance is taken without it.
         leash.damping = 0.0

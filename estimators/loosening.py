@@ -5,6 +5,8 @@ into the stretches that explain it best, with a toll on each change of level. Th
 pass's own level, and each other gets its own, by the same step as in `tuning`.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
@@ -12,7 +14,7 @@ from estimators.kernels.segments import likeliest_rungs
 from estimators.kernels.types import ATTITUDE, TORQUE, TORQUE_WALK
 from estimators.layout import Layout, Levels
 from estimators.solution import Start
-from spacecraft.arrays import Floats
+from spacecraft.arrays import Floats, true_runs
 
 TOLL = 14.0
 """In twice the log-likelihood, for each change of level."""
@@ -20,6 +22,7 @@ LEAST_CONTRAST = 3.0
 """A stretch is loosened if its variance is this many times the quietest's."""
 SETTLED_GAIN = 2.0
 MARGIN_STEPS = 2
+MOST_TESTED = 8
 _LADDER = 2.0 ** np.arange(-8, 80)
 
 
@@ -29,6 +32,23 @@ def usual_densities(layout: Layout, levels: Levels) -> Floats:
     return np.append(
         noise.process, noise.diffusion[layout.blocks["torque_nm"].start] if "torque_nm" in layout.blocks else 0
     )
+
+
+def pruned(loosening: Floats, steps: Floats, surprise_with: Callable[[Floats], float]) -> Floats:
+    """Without the short stretches that the pass does as well without.
+
+    The evidence at a loose level cannot tell a jolt that was needed from one that is still shrinking.
+    """
+    stretches = [slice(*ends) for ends in true_runs(loosening.sum(axis=1) > 0)]
+    weights = [float(np.sum(steps[where, :, 1] * (loosening[where] > 0))) for where in stretches]
+    doubtful = [stretches[k] for k in np.argsort(weights)[:MOST_TESTED] if weights[k] < 2 * TOLL]
+    surprise = surprise_with(loosening) if doubtful else 0.0
+    for where in doubtful:
+        trial = loosening.copy()
+        trial[where] = 0.0
+        if (without := surprise_with(trial)) < surprise + TOLL:
+            loosening, surprise = trial, without
+    return loosening
 
 
 def with_margins(loosening: Floats) -> Floats:

@@ -65,7 +65,7 @@ class Stretch:
     def losses(self) -> list[int]:
         """The times at which the filters that have started so far lost the motion."""
         firsts = [starts[0] for starts in self._starts.values()]
-        jolts = [(start, true_runs(start.loosening.any(axis=1))[:, 0]) for start in firsts]
+        jolts = [(start, true_runs(start.loosening.sum(axis=1) > 0)[:, 0]) for start in firsts]
         return sorted(int(time) for start, epochs in jolts for time in start.layout.observations.time[epochs])
 
     @property
@@ -80,8 +80,8 @@ class Stretch:
         driven = name in GYRO_DRIVEN or (name == "ukf" and self.has_gyro)
         smoothed = self._smooth("mekf" if driven else "spinkf" if name == "spinkf" else "model-ekf")
         estimate, misfit = (_predictive if name == "predictive" else _kalman)(name, smoothed)
-        events = (*estimate.events, *smoothed.events)
-        return Judged(replace(estimate, events=events, parameters=tuple(smoothed.parameters)), misfit)
+        events, cost = (*estimate.events, *smoothed.events), smoothed.best.surprise / 2
+        return Judged(replace(estimate, events=events, parameters=tuple(smoothed.parameters), cost=cost), misfit)
 
     def _smooth(self, model: str) -> _Smoothed:
         if model not in self._smoothed:
@@ -91,8 +91,9 @@ class Stretch:
                 starts = [start.recast(lay_out(self.observations, torque_states=False)) for start in starts]
             first, *rivals = _solve(starts, form)
             best, unseen = align(first, form)
-            # The rivals were not aligned, so they are granted what that gained.
-            rivals = [replace(rival, surprise=rival.surprise + best.surprise - first.surprise) for rival in rivals]
+            if best is not first:  # The rivals were not aligned, so they are granted what that gained.
+                gain = first.surprise - best.surprise
+                rivals = [replace(own, surprise=own.surprise - gain) for own in rivals if not _alike(own, first)]
             parameters = _parameters(best)
             found, warnings = surprises(best, parameters)
             self._smoothed[model] = _Smoothed(best, rivals, parameters + unseen, found, warnings + manoeuvres(best))
@@ -107,7 +108,7 @@ class Stretch:
 def _shows_torque(observations: Observations) -> bool:
     """A slow torque can be told from the attitude's error with a gyro, or with the whole attitude in view."""
     first, *others = observations.channels
-    return bool(others) or first.kind == QUATERNION or (first.kind == PHASE and bool(first.component.any()))
+    return bool(others) or first.kind in (QUATERNION, PHASE)
 
 
 def _solve(starts: list[Start], form: int) -> list[Solution]:

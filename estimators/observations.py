@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.kernels.types import CELL, GYRO, PHASE, VECTOR, Timeline, freedom_of
+from estimators.kernels.types import CELL, GYRO, PHASE, QUATERNION, VECTOR, Timeline, freedom_of
 from estimators.sensors.gravity import gravity_readings
 from estimators.sensors.gyro import FEWEST_SAMPLES, Drive
 from estimators.sensors.kinds import ATTITUDE_KINDS, readings_of
@@ -39,6 +39,8 @@ class Channel:
     """These three as in a `Timeline`."""
     stated_noise: float | None
     """In the channel's `unit`."""
+    resolution: float
+    """Likewise, the step of a sensor so coarse that it often repeats itself; infinite if it always does; else zero."""
 
     @property
     def size(self) -> float:
@@ -200,11 +202,30 @@ def _table(
         if errors:
             timeline.mode_matrices[index, : len(errors.matrices)] = sensor.to_body @ errors.matrices @ sensor.to_body.T
             timeline.mode_offsets[mine, : len(errors.matrices)] = errors.offsets @ sensor.to_body.T
-        stated = sensor.sigma and sensor.sigma * own.factor
+        stated, resolution = sensor.sigma and sensor.sigma * own.factor, _resolution(telemetry[name].values, own.kind)
         channels.append(
-            Channel(name, sensor, own.kind, mine, at, seconds[at], own.measured, own.reference, own.component, stated)
+            Channel(
+                name,
+                sensor,
+                own.kind,
+                mine,
+                at,
+                seconds[at],
+                own.measured,
+                own.reference,
+                own.component,
+                stated,
+                resolution,
+            )
         )
     return timeline, tuple(channels)
+
+
+def _resolution(values: Floats, kind: int) -> float:
+    steps = np.linalg.norm(np.diff(values, axis=0), axis=1) * (2 if kind == QUATERNION else 1)
+    if kind in (PHASE, CELL) or np.sum(steps == 0) < 0.2 * len(steps):
+        return 0.0
+    return float(np.min(steps[steps > 0], initial=np.inf))
 
 
 def _with_gaps_filled(time: Times) -> Times:

@@ -54,7 +54,7 @@ def _in_pieces(stretch: Stretch, name: str, depth: int) -> Judged:
         message = "The filter lost the motion here, so the solution begins anew."
     if not cuts or name in SINGLE_FRAME or depth == MOST_RESTARTS:
         raise EstimationError("There is nowhere to begin anew.")
-    solved = []
+    solved: list[Judged] = []
     for piece in _split(stretch.telemetry, cuts):
         telemetry = usable(stretch.mission, piece)
         require(name, stretch.mission, telemetry, "this piece", has_orbit=stretch.orbit is not None)
@@ -101,6 +101,7 @@ def _joined(pieces: Sequence[Judged], restarts: Sequence[Event]) -> Judged:
         max(ordered, key=lambda piece: len(piece.history.time)),
         history=History(states=states, **columns),
         residuals=residuals,
+        cost=None,
         events=tuple(itertools.chain(*(piece.events for piece in ordered), restarts)),
     )
     return Judged(estimate, np.concatenate([piece.misfit for piece in pieces]))

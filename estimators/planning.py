@@ -109,8 +109,9 @@ def _add_noise(layout: Layout, where: slice, channel: Channel) -> None:
     stated = channel.stated_noise
     guess = max(stated or 0.0, _apparent_noise(channel))
     # A data sheet knows nothing of the reference's errors or of quantisation, so its figure is a floor.
+    least = stated or (guess if np.isinf(channel.resolution) else max(channel.resolution / 2, 1e-8 * channel.size))
     layout.sources[noise_name(channel)] = Source(
-        "sample", where, guess, stated or 1e-8 * channel.size, max(channel.size, guess)
+        "sample", where, max(guess, least), least, max(channel.size, guess, least)
     )
     if channel.kind != GYRO:
         tag = min(channel.interval, 1.0)

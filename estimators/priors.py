@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from estimators.heading import about_vertical
+from estimators.heading import about_free_axis
 from estimators.kernels.types import CORE, SHIFT, SPIN_FORM
 from estimators.layout import Layout, Levels
 from spacecraft.arrays import Floats, Vectors
@@ -47,5 +47,5 @@ def prior(layout: Layout, form: int, levels: Levels, state: Floats) -> tuple[Flo
     values, slopes = first_values(layout, state)
     inverse = np.linalg.inv(slopes)
     covariance = inverse * variances @ inverse.T
-    covariance[:3, :3] -= (1 - 1e-6) * about_vertical(layout.observations, state[None, :4])[0]
+    covariance[:3, :3] -= (1 - 1e-6) * about_free_axis(layout.observations, state[None, :4])[0]
     return -inverse @ values, covariance

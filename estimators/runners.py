@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import binary_opening
+from scipy.ndimage import binary_dilation, binary_opening
 
 from estimators.kernels.extended import LOST_AFTER, extended_filter
 from estimators.kernels.types import ATTITUDE, RATE_FORM, SHIFT, TORQUE
 from estimators.layout import Layout, Levels
-from spacecraft.arrays import Floats
+from spacecraft.arrays import Flags, Floats
 
 JOLTS = (0.003, 0.03, 0.3, 1.5)
 """Changes of rate in rad/s, or of a gyro-driven attitude in rad, that are tried where a filter lost the motion."""
@@ -78,6 +78,16 @@ class Track:
                     :1
                 ].tolist()
         return min(losses, default=None)
+
+    def outliers(self) -> Flags:
+        """The rejections, but for the runs of them near a jolt, which were the filter's own fault."""
+        rejected, near = (
+            self.rejected.copy(),
+            binary_dilation(self.loosening.sum(axis=1) > 0, iterations=JOLT_SAMPLES[1]),
+        )
+        for channel in self.layout.observations.channels:
+            rejected[channel.rows] &= ~(near[channel.epochs] & binary_opening(rejected[channel.rows], np.ones(3, bool)))
+        return rejected
 
     def mend(self, runner: Runner, lost_at: int) -> bool:
         """Loosen the model for all runners where this one will lose the motion, if a jolt there explains that."""

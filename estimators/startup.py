@@ -13,6 +13,7 @@ from estimators.guesses import PHASES, RateGuess, attitude_guesses, find_anchor,
 from estimators.heading import facing_north
 from estimators.kernels.types import SHIFT
 from estimators.layout import ATTITUDE_NOISE, PHASE_NOISE, TORQUE_NOISE, Layout, Levels
+from estimators.observations import Channel
 from estimators.runners import Runner, Track
 from estimators.solution import Start
 from spacecraft.arrays import Floats
@@ -90,7 +91,7 @@ def _run_back(track: Track, runner: Runner) -> Start | None:
         if (surprise := track.run(runner, 0, yielding=yielding).surprise) < least:
             track.states[:, :4] = facing_north(track.layout.observations, track.states[:, :4])
             start, least = (
-                Start(track.layout, track.states.copy(), track.rejected.copy(), runner.levels, track.loosening),
+                Start(track.layout, track.states.copy(), track.outliers(), runner.levels, track.loosening),
                 surprise,
             )
             if track.loss(0, track.end) is None:
@@ -106,11 +107,19 @@ def _levels(layout: Layout, rate: RateGuess, looseness: float, large_bias: bool)
         levels[ATTITUDE_NOISE] += 1e-4 * (looseness - 1) * briskest
     else:
         levels[TORQUE_NOISE] *= looseness + 100 * speed**1.5 * looseness**0.5
+        for gyro in layout.observations.gyros if looseness == LOOSENESS[-1] else ():
+            levels[TORQUE_NOISE] = max(levels[TORQUE_NOISE], _agitation(gyro) * np.trace(layout.inertia) / 3)
         levels[ATTITUDE_NOISE] *= 1 + 10 * speed * looseness**0.5
     levels[PHASE_NOISE] *= 1 + 30 * speed * looseness**0.5
     for name in _gyro_biases(layout) if large_bias else ():
         levels[name] = max(LARGE_GYRO_BIAS, levels[name])
     return levels
+
+
+def _agitation(gyro: Channel) -> float:
+    """The random walk, in rad/s^1.5, that would change the rate as much from sample to sample as a gyro shows."""
+    steps = np.abs(np.diff(gyro.measured, axis=0)) / np.sqrt(np.diff(gyro.seconds))[:, None]
+    return float(np.quantile(steps, 0.8)) if len(steps) else 0.0
 
 
 def _gyro_biases(layout: Layout) -> list[str]:

@@ -16,6 +16,8 @@ BENEFIT_OF_DOUBT = 0.5
 and the likeliest value often is zero; this keeps it at about the largest that could have gone unseen."""
 LARGEST_FACTOR = 10.0
 """On a standard deviation, in one step."""
+FEWEST_TO_TRUST = 6.0
+"""A sensor is not believed to be better than first guessed on fewer independent residuals than this."""
 MOST_REJECTED = 0.25
 """When a sensor loses more than this share to the gate, its noise was too small, not its samples bad."""
 
@@ -41,6 +43,7 @@ class Tuner:
             if source.acts_on == "sample":
                 lost = rejected[self.layout.observations.channels[source.where.start].rows].mean()
                 step = max(step, np.log(2)) if lost > MOST_REJECTED else step
+                step = max(step, 0.0) if freedom < FEWEST_TO_TRUST else step
             elif step * self._last[name] > 0:
                 self._stride[name] = min(2 * self._stride[name], 8.0)
             else:

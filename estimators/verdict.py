@@ -77,8 +77,8 @@ def misfits(solution: Solution, channels: Sequence[Channel]) -> Iterator[Doubt]:
         yield Doubt(everywhere, "The pass has too few samples to check against each other. Check their times.", False)
     chi_square, seconds = chi_squares(*solution.residuals()), solution.layout.observations.timeline.seconds
     # Where a torque suddenly begins or ends, there is no telling a wild sample from a true one.
-    jolted = maximum_filter1d(solution.loosening, 7, axis=0) > 100 * minimum_filter1d(solution.loosening, 7, axis=0)
-    jolted = jolted.any(axis=1)
+    most, least = (extreme(solution.loosening, 7, axis=0) for extreme in (maximum_filter1d, minimum_filter1d))
+    jolted = np.sum(most > 100 * least, axis=1) > 0
     for channel in channels:
         epochs = np.zeros(len(seconds), bool)
         for component in np.unique(channel.component):
@@ -138,7 +138,7 @@ def _wandering(solution: Solution, channels: Sequence[Channel]) -> Iterator[Doub
         )
         yield Doubt(_widened(np.hypot(wander, levels[PHASE_NOISE]) > allowed), reason)
     # Pulses are far from white noise, so while a torque acts some of its effect passes for wander.
-    thrusting = binary_dilation(solution.loosening[:, [TORQUE, TORQUE_WALK]].any(axis=1), iterations=WINDOW)
+    thrusting = binary_dilation(solution.loosening[:, [TORQUE, TORQUE_WALK]].sum(axis=1) > 0, iterations=WINDOW)
     unexplained = np.where(thrusting, levels[ATTITUDE_NOISE], wander) > LARGEST_WANDER + expected
     if not gyros:
         yield Doubt(

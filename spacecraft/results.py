@@ -89,3 +89,6 @@ class Estimate:
     learned: Mapping[str, float]
     """Noise levels and weights found from the data, by a name that ends in its unit."""
     parameters: tuple[Parameter, ...] = ()
+    cost: float | None = None
+    """The negative log-likelihood of the observations, with a heavy tail past the gate. It compares two runs of
+    one Kalman filter on the same times."""

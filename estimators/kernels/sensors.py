@@ -133,7 +133,9 @@ def _frame(
     )
     relative = subtract(motion.rate, unrotate(motion.attitude, vector_at(timeline.reference[row], 3)))
     mounting = from_rotation_vector(tilt)
-    to_sensor, rate = multiply(from_rotation_vector(scale(lag, relative)), mounting), unrotate(mounting, relative)
+    nutation = times(motion.body.inverse_inertia, cross(motion.momentum, motion.rate))
+    meanwhile = from_rotation_vector(scale(lag, add_scaled(relative, 0.5 * lag, nutation)))
+    to_sensor, rate = multiply(meanwhile, mounting), unrotate(mounting, add_scaled(relative, lag, nutation))
     for i in range(3):
         put_column(slopes, 0, i, unrotate(to_sensor, axis(i)))
         for at in (mounting_at, wander_at):

@@ -90,7 +90,7 @@ def test_errors_that_are_not_there_are_reported_near_zero_and_can_be_ruled_out()
     found = fly(LIVELY, 1).solve()
     assert_recovered(found, "gyro", {"scale_x": 0, "skew_xy": 0, "time_offset_s": 0}, 0.03)
     fixed = {"sensors.gyro.scale_sigma": 0} | {f"sensors.{name}.time_sigma_s": 0 for name in LIVELY.instruments}
-    assert {one.name[:4] for one in fly(LIVELY, 1, fixed).solve().parameters} == {"bias"}
+    assert {one.name[:4] for one in fly(LIVELY, 1, fixed).solve().parameters} == {"bias", "dipo"}
 
 
 def test_inertia_ratios_and_principal_axes_are_recovered():

@@ -89,7 +89,7 @@ def test_where_the_motion_breaks_off_the_solution_begins_anew():
     """From one sample to the next, another attitude and another spin."""
     flown, other = (
         fly(SHORT_SPINNER, 1).only("magnetometer"),
-        fly(replace(SHORT_SPINNER, rate=(0, 0.05, -1.3)), 2).truth,
+        fly(replace(SHORT_SPINNER, rate=(0, 0.05, 1.3)), 2).truth,
     )
     late, series = np.arange(len(other.time)) >= 1600, flown.telemetry["magnetometer"]
     attitude = np.where(late[:, None], other.quaternion, flown.truth.quaternion)

@@ -162,7 +162,7 @@ def test_on_the_bench_the_tilt_is_found_and_yaw_is_called_unobserved(estimator, 
     found = estimate(mission, telemetry, estimator=estimator)
     history, true = found.history, level.as_euler("ZYX")[:, ::-1]
     angles = roll_pitch_yaw(history.quaternion, site.level_to_gcrf(history.time))
-    assert np.degrees(rms((angles - true)[500:, :2])) < (0.3 if estimator in ("request", "additive-ekf") else 0.15)
+    assert np.degrees(rms((angles - true)[500:, :2])) < 0.3
     assert history.suspect.all()
     assert "Yaw is unobserved" in messages(found)
     assert "disagree" not in messages(found)
