@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtri, erfc
 
-from estimators.kernels.types import ABSENT, ATTITUDE, CELL, CORE, SHIFT, Model, Noise
+from estimators.kernels.types import ABSENT, ATTITUDE, CELL, CORE, SHIFT, TORQUE, Model, Noise
 from estimators.observations import Channel, Observations
 from spacecraft.arrays import Floats
 
@@ -131,7 +131,7 @@ class Layout:
         channels = self.observations.channels
         tail = erfc(self.observations.mission.estimator.gate_sigma / np.sqrt(2))
         gate = np.array([chdtri(channel.freedom, tail) for channel in channels])
-        extra = self.blindness if loosening is None else self.blindness + loosening
+        extra = self.blindness if loosening is None else self.extra(loosening)
         noise = Noise(np.zeros(3), np.zeros(self.size), extra, np.zeros(len(channels)), np.zeros(len(channels)), gate)
         prior = np.zeros(self.size)
         for name, source in self.sources.items():
@@ -140,6 +140,12 @@ class Layout:
             if source.acts_on == "markov":
                 noise.diffusion[source.where] = 2 * self.decay[source.where.start] * levels[name] ** 2
         return noise, prior
+
+    def extra(self, loosening: Floats) -> Floats:
+        """The kernels take a torque as steady through a step. A pulse is not, which shows as noise on the attitude."""
+        extra, steps = self.blindness + loosening, np.diff(self.observations.timeline.seconds, prepend=0)
+        extra[:, ATTITUDE] += loosening[:, TORQUE] * steps**2 / 12 / (np.trace(self.inertia) / 3) ** 2
+        return extra
 
     @cached_property
     def blindness(self) -> Floats:

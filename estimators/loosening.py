@@ -72,8 +72,9 @@ class Loosener:
     def learn(self, steps: Floats, levels: Levels) -> bool:
         """Take one step, given the levels of the sweep that gave the evidence; and say whether it had settled."""
         usual, loosening, gain = usual_densities(self._layout, levels), self.loosening(levels), 0.0
+        extra = self._layout.extra(loosening)
         for source in self._sources:
-            seen = self._layout.blindness[:, source] == 0
+            seen = extra[:, source] == loosening[:, source]  # No other cause adds to this noise there.
             power, freedom = np.maximum(steps[:, source].T, 0.0) * seen
             old = usual[source] + loosening[:, source]
             self._densities[:, source] = _loud(power, freedom, old, usual[source]) * seen

@@ -7,7 +7,7 @@ import numpy as np
 from spacecraft.arrays import Floats, Integers
 from spacecraft.compiler import compiled
 
-TRUSTED_RISE = 30.0
+TRUSTED_RISE = 2.0
 
 
 @compiled
