@@ -2,7 +2,7 @@
 
 The motion often shows only some ratios of the moments. Along the others a Gauss-Newton step
 overshoots, and whatever the model leaves out, being shared by thousands of samples, can outvote the
-prior. So steps are damped once they turn back (Levenberg's method), and a state that reaches its
+prior. So steps are damped once they turn back or go on too long (Levenberg's method), and a state that reaches its
 bound is held there.
 """
 
@@ -12,6 +12,7 @@ from estimators.kernels.types import SHIFT
 from estimators.layout import Layout
 from spacecraft.arrays import Flags, Floats
 
+FREE_STEPS = 10
 BOUND_SIGMAS = 4.0
 LARGEST_CHANGE = 0.6
 """Relative. The bound is never wider, so that the inertia stays positive."""
@@ -23,7 +24,7 @@ class InertiaLeash:
         self._sigma = layout.observations.mission.spacecraft.inertia_sigma
         self._bound = min(BOUND_SIGMAS * self._sigma, LARGEST_CHANGE)
         self._last_step = np.zeros(self._where.stop - self._where.start)
-        self.damping = 0.0
+        self._steps, self.damping = 0, 0.0
         """The pull toward the present values, as a multiple of the prior's information."""
 
     def held(self, state: Floats) -> Flags:
@@ -40,7 +41,8 @@ class InertiaLeash:
         """The fraction of a proposed correction that may be applied."""
         values, step = state[SHIFT:][self._where], error[self._where]
         turned_back = step @ self._last_step < -0.25 * self._last_step @ self._last_step
-        if turned_back and np.abs(step).max() > 0.01 * self._sigma:
+        self._steps += 1
+        if (turned_back or self._steps > FREE_STEPS) and np.abs(step).max(initial=0) > 0.01 * self._sigma:
             self.damping = 10 * self.damping + 3
         room = np.minimum(self._bound - values * np.sign(step), 2 * self._sigma)
         too_far = np.abs(step) > room + 1e-3 * self._sigma

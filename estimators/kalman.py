@@ -16,7 +16,7 @@ from spacecraft.errors import EstimationError
 
 MOST_SWEEPS = 50
 HOPELESS_AFTER = 6
-"""Sweeps in a row that each move the trajectory by several sigma and find no better likelihood."""
+"""Sweeps in a row that each move the trajectory by ten sigma and find no better likelihood."""
 LOOSEN_BY_SWEEP = 8
 """Noise may differ from step to step once one level for the pass has settled, or else from this sweep on."""
 LARGEST_CORRECTION = 0.5
@@ -107,7 +107,7 @@ def smooth(start: Start, form: int) -> Solution:
         fraction = min(LARGEST_CORRECTION / max(turn, LARGEST_CORRECTION), leash.allow(smoother.states[0], errors[0]))
         first = smoother.first()
         smoother.correct(fraction)
-        least, in_vain = min(least, smoother.surprise), 0 if smoother.surprise < least or movement < 3 else in_vain + 1
+        least, in_vain = min(least, smoother.surprise), 0 if smoother.surprise < least or movement < 10 else in_vain + 1
         if in_vain == HOPELESS_AFTER:
             break
         if turn < LARGEST_CORRECTION or count >= LOOSEN_BY_SWEEP:
