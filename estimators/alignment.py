@@ -38,6 +38,7 @@ def align(solution: Solution, form: int) -> tuple[Solution, list[Parameter]]:
         wide, (values, covariance) = probe.layout, probe.first()
         del probe
         kept = _decisive(wide, candidates, values, covariance)
+        kept = _by_majority(wide, candidates, kept, values, covariance)
         if kept:  # What was loosened may have been these errors, so it is found anew.
             start = replace(solution.recast(laid_out(kept)), loosening=np.zeros_like(solution.loosening))
             refined = smooth(start, form)
@@ -45,24 +46,50 @@ def align(solution: Solution, form: int) -> tuple[Solution, list[Parameter]]:
             solution, kept = (refined, kept) if improved else (solution, [])
     except EstimationError:
         return solution, []
-    unseen = [name for name in candidates if name not in kept]
+    unseen = [name for name in candidates if name not in kept and set(kept) <= set(candidates)]
     return solution, parameters_of(wide, wide.guesses(), values, covariance, unseen)
 
 
-def _candidates(layout: Layout) -> list[str]:
-    """The sensor with the best clock is the one that the others are timed against, unless another is stated exact.
+def _by_majority(
+    layout: Layout, candidates: list[str], kept: list[str], values: Floats, covariance: Floats
+) -> list[str]:
+    """If two sensors or more all have one offset from the clock that they were timed against, that clock is off."""
+    offsets = [name for name in candidates if name.endswith(".time_offset_s")]
+    sensors = layout.observations.sensors
+    if (
+        len(offsets) < 2
+        or not set(offsets) <= set(kept)
+        or any(one.time_sigma_s is not None for one in sensors.values())
+    ):
+        return kept
+    at = [layout.blocks[name].start for name in offsets]
+    differences = np.diff(np.eye(len(values))[at], axis=0)
+    sigma = np.sqrt(np.diag(differences @ covariance @ differences.T))
+    if np.any(np.abs(differences @ values) > 3 * sigma + 0.1 * np.abs(values[at]).min()):
+        return kept
+    return [name for name in kept if name not in offsets] + _clocks(layout)[:1]
+
+
+def _clocks(layout: Layout) -> list[str]:
+    """The time offsets of which the mission file says nothing, the best clock's first.
 
     Cells are left out, since the albedo's errors can pass for an offset.
     """
+    kinds = {
+        f"{name}.time_offset_s": one.kind
+        for name, one in layout.observations.sensors.items()
+        if one.time_sigma_s is None
+    }
+    return [name for kind in _BEST_CLOCKS for name in kinds if kinds[name] == kind] + [layout.clock] * (
+        layout.clock in kinds
+    )
+
+
+def _candidates(layout: Layout) -> list[str]:
+    """The sensor with the best clock is the one that the others are timed against, unless another is stated exact."""
     sensors = layout.observations.sensors
-    names = [
-        f"{name}.scale" for name, sensor in sensors.items() if isinstance(sensor, Gyro) and sensor.scale_sigma is None
-    ]
-    unstated = [name for name, sensor in sensors.items() if sensor.time_sigma_s is None and sensor.kind != "sun_cells"]
-    unstated = [name for name in unstated if sensors[name].kind != "gyro" or f"{name}.time_offset_s" == layout.clock]
-    unstated.sort(key=lambda name: (*_BEST_CLOCKS, "gyro").index(sensors[name].kind))
-    has_exact = any(sensor.time_sigma_s == 0 for sensor in sensors.values())
-    return names + [f"{name}.time_offset_s" for name in unstated[0 if has_exact else 1 :]]
+    scales = [f"{name}.scale" for name, one in sensors.items() if isinstance(one, Gyro) and one.scale_sigma is None]
+    return scales + _clocks(layout)[0 if any(one.time_sigma_s == 0 for one in sensors.values()) else 1 :]
 
 
 def _decisive(layout: Layout, names: list[str], values: Floats, covariance: Floats) -> list[str]:

@@ -11,7 +11,6 @@ from estimators.kernels.types import CELL, QUATERNION
 from estimators.layout import noise_name
 from estimators.observations import Channel, Observations
 from estimators.pairs import Pairs, pairs_of, q_method
-from estimators.planning import UNKNOWN_GAIN
 from estimators.sensors.gyro import white_noise
 from estimators.sensors.readings import in_use
 from spacecraft.arrays import Flags, Floats, Integers
@@ -94,8 +93,7 @@ def frames_of(observations: Observations) -> tuple[Frames, dict[str, float]]:
 def _own_noise(channel: Channel) -> float:
     noise = channel.stated_noise or min(channel.resolution / 2, COARSE_NOISE * channel.size)
     if channel.sensor.kind in ("magnetometer", "accelerometer"):
-        excess = np.linalg.norm(channel.measured, axis=1) - np.linalg.norm(channel.reference, axis=1)
-        return max(noise, robust_sigma(excess))
+        return max(noise, robust_sigma(channel.strength_excess))
     if channel.kind == QUATERNION and not noise and len(channel.rows) > 5:
         return white_noise(np.cumsum(turns_between(channel.measured[:-1], channel.measured[1:]), axis=0))
     return noise
@@ -132,7 +130,7 @@ def _pairs(observations: Observations, channel: Channel, noise: float, attitudes
                 shine,
             )
             light[seen], earthlight[seen] = light[seen] - MEAN_ALBEDO * shine, ALBEDO_DOUBT * shine
-        variance = variance + ((sensor.gain_sigma if sensor.gain else UNKNOWN_GAIN) * light) ** 2
+        variance = variance + (sensor.gain_sigma * light) ** 2
         channel = replace(channel, measured=np.column_stack([channel.measured[:, :3], light]))
     slow = sensor.mounting_sigma_deg**2 + (sensor.bias_deg**2 if isinstance(sensor, QuaternionSensor) else 0.0)
     slow *= np.radians(1) ** 2 * (2 if channel.kind == QUATERNION else 1)

@@ -2,8 +2,8 @@
 
 The motion often shows only some ratios of the moments. Along the others a Gauss-Newton step
 overshoots, and whatever the model leaves out, being shared by thousands of samples, can outvote the
-prior. So steps are damped once they turn back or go on too long (Levenberg's method), and a state that reaches its
-bound is held there.
+prior. So steps are damped once they turn back or go on too long (Levenberg's method), and a
+state that reaches its bound is held there.
 """
 
 import numpy as np
@@ -44,7 +44,7 @@ class InertiaLeash:
         self._steps += 1
         if (turned_back or self._steps > FREE_STEPS) and np.abs(step).max(initial=0) > 0.01 * self._sigma:
             self.damping = 10 * self.damping + 3
-        room = np.minimum(self._bound - values * np.sign(step), 2 * self._sigma)
+        room = np.clip(self._bound - values * np.sign(step), 0.0, 2 * self._sigma)  # A start may be out of bounds.
         too_far = np.abs(step) > room + 1e-3 * self._sigma
         fraction = float(np.min(room[too_far] / np.abs(step[too_far]), initial=1.0))
         self._last_step = fraction * step

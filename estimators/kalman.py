@@ -19,6 +19,8 @@ HOPELESS_AFTER = 6
 """Sweeps in a row that each move the trajectory by ten sigma and find no better likelihood."""
 LOOSEN_BY_SWEEP = 8
 """Noise may differ from step to step once one level for the pass has settled, or else from this sweep on."""
+HALVE_AFTER = 16
+"""Sweeps, after which corrections are halved in case they go round in a cycle."""
 LARGEST_CORRECTION = 0.5
 """Radians in one sweep. Beyond that the linearisation points the way but not the distance."""
 SETTLED = 0.3
@@ -106,7 +108,7 @@ def smooth(start: Start, form: int) -> Solution:
         movement = float(np.sqrt(np.mean(chi_squares(errors[:, :3], covariances[:, :3, :3])) / 3))
         fraction = min(LARGEST_CORRECTION / max(turn, LARGEST_CORRECTION), leash.allow(smoother.states[0], errors[0]))
         first = smoother.first()
-        smoother.correct(fraction)
+        smoother.correct(fraction if count < HALVE_AFTER else fraction / 2)
         least, in_vain = min(least, smoother.surprise), 0 if smoother.surprise < least or movement < 10 else in_vain + 1
         if in_vain == HOPELESS_AFTER:
             break
@@ -114,7 +116,7 @@ def smooth(start: Start, form: int) -> Solution:
             tuned = tuner.learn(evidence, *first, smoother.rejected)
             if tuned or count >= LOOSEN_BY_SWEEP or smoother.loosening.any():
                 tuned &= loosener.learn(evidence.steps, smoother.levels)
-            tuned &= np.mean(rejected != smoother.rejected) < 0.002 or count >= 2 * LOOSEN_BY_SWEEP
+            tuned &= np.mean(rejected != smoother.rejected) < 0.002 or count >= HALVE_AFTER
             if tuned and movement < SETTLED and fraction == 1:
                 break
     if smoother.loosening.any() and movement < 1:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimators.manoeuvres import aliasing
 from estimators.results import Judged, assemble, learned_by
 from estimators.solution import Solution
 from estimators.verdict import Doubt, close_rivals, misfits
@@ -40,4 +41,4 @@ def rates_alone(solution: Solution, rivals: Sequence[Solution]) -> Judged:
     )
     history = estimate.history
     history = replace(history, quaternion=history.quaternion * np.nan, covariance=history.covariance * np.nan)
-    return Judged(replace(estimate, history=history), misfit)
+    return Judged(replace(estimate, history=history, events=(*estimate.events, *aliasing(solution))), misfit)

@@ -1,4 +1,4 @@
-"""Tell the operator of the slews and torques for which the model had to be loosened."""
+"""Tell the operator about the motion: the slews and torques that were found, and a rate that may be an alias."""
 
 import numpy as np
 from scipy.ndimage import binary_propagation
@@ -16,6 +16,7 @@ LEAST_CONTRAST = 10.0
 SHORTEST_PAUSE_SECONDS = 60.0
 """Pulses closer together than this are one manoeuvre."""
 SMALLEST_SLEW_DEG = 2.0
+LARGEST_SAFE_TURN_DEG = 60.0
 
 
 def manoeuvres(solution: Solution) -> list[Event]:
@@ -32,6 +33,21 @@ def manoeuvres(solution: Solution) -> list[Event]:
         else:
             spans.append([max(first - 1, 0), beyond - 1])
     return [_describe(solution, slice(first, last + 1)) for first, last in spans]
+
+
+def aliasing(solution: Solution) -> list[Event]:
+    """A warning if the samples are so few that another rate could give the same readings."""
+    observations = solution.layout.observations
+    if {"gyro", "sun_slit"} & {sensor.kind for sensor in observations.sensors.values()}:
+        return []
+    speed = np.degrees(np.median(np.linalg.norm(solution.states[:, 4:7], axis=1)))
+    if (turn := speed * min(channel.interval for channel in observations.channels)) < LARGEST_SAFE_TURN_DEG:
+        return []
+    message = (
+        f"The body turns by {turn:.0f}° between samples. "
+        "If it really turns by over half a revolution, the rate is an alias and only the attitude is right."
+    )
+    return [Event("warning", int(observations.time[0]), int(observations.time[-1]), message)]
 
 
 def _describe(solution: Solution, epochs: slice) -> Event:

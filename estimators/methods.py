@@ -10,7 +10,7 @@ from estimators import filters, kalman
 from estimators.alignment import align
 from estimators.kernels.types import PHASE, QUATERNION, RATE_FORM, SPIN_FORM
 from estimators.mag_rate import rates_alone
-from estimators.manoeuvres import manoeuvres
+from estimators.manoeuvres import aliasing, manoeuvres
 from estimators.needs import GYRO_DRIVEN, SINGLE_FRAME
 from estimators.observations import Observations, gather
 from estimators.parameters import parameters_of, surprises
@@ -22,7 +22,7 @@ from estimators.results import Judged, assemble, learned_by, states_of
 from estimators.single_frame import solve_frames
 from estimators.solution import Solution, Start
 from estimators.startup import find_starts
-from estimators.verdict import Doubt, doubts, unobserved
+from estimators.verdict import Doubt, doubts, strayed, unobserved
 from spacecraft.arrays import true_runs
 from spacecraft.errors import EstimationError
 from spacecraft.mission import Mission
@@ -96,7 +96,9 @@ class Stretch:
                 rivals = [replace(own, surprise=own.surprise - gain) for own in rivals if not _alike(own, first)]
             parameters = _parameters(best)
             found, warnings = surprises(best, parameters)
-            self._smoothed[model] = _Smoothed(best, rivals, parameters + unseen, found, warnings + manoeuvres(best))
+            self._smoothed[model] = _Smoothed(
+                best, rivals, parameters + unseen, found, warnings + manoeuvres(best) + aliasing(best)
+            )
         return self._smoothed[model]
 
     def _mag_rate(self) -> Judged:
@@ -143,14 +145,14 @@ def _kalman(name: str, smoothed: _Smoothed) -> Judged:
     found, channels = smoothed.doubts + doubts(best, observations.channels, smoothed.rivals), observations.channels
     if name in ("request", "additive-ekf"):
         best = run_recursive(best, name)
-        more = unobserved(best, channels)
+        more = [*unobserved(best, channels), strayed(best, smoothed.best)]
     elif name == "ukf" or not observations.mission.estimator.smooth:
         best = (
             filters.unscented(best)
             if name == "ukf"
             else filters.forward(best, SPIN_FORM if name == "spinkf" else RATE_FORM)
         )
-        more = doubts(best, channels, [])
+        more = [*doubts(best, channels, []), strayed(best, smoothed.best)]
     else:
         more = []
     flagged = np.any([doubt.epochs for doubt in found], axis=0)

@@ -1,8 +1,10 @@
 """One time-ordered table of a pass's observations, each at its own time, with nothing resampled."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from estimators.kernels.types import CELL, GYRO, PHASE, QUATERNION, VECTOR, Timeline, freedom_of
 from estimators.sensors.gravity import gravity_readings
@@ -14,11 +16,14 @@ from spacecraft.errors import EstimationError, RangeError
 from spacecraft.field import field_gcrf
 from spacecraft.mission import Gyro, Mission, Sensor
 from spacecraft.orbit import Orbit
+from spacecraft.robust import robust_sigma
 from spacecraft.site import Site
 from spacecraft.telemetry import Telemetry
 
 LONGEST_STEP = 10 * SECOND
 """Longer gaps get extra epochs, so that orbit and field can be taken as linear within a step."""
+
+TREND_SAMPLES = 15
 
 _UNITS = {"magnetometer": "nT", "gyro": "rad/s", "accelerometer": "m/s²", "gps_phase": "m", "sun_cells": "Sun"}
 
@@ -53,6 +58,20 @@ class Channel:
         """The usual seconds between samples."""
         steps = np.diff(self.seconds)
         return float(np.median(steps[steps > 0])) if steps.any() else LONGEST_STEP / SECOND
+
+    @cached_property
+    def strength_excess(self) -> Floats:
+        """How much longer each vector is than its target."""
+        return np.linalg.norm(self.measured, axis=1) - np.linalg.norm(self.reference, axis=1)
+
+    @cached_property
+    def strength_trend(self) -> Floats:
+        """That, without its noise and spikes."""
+        return median_filter(self.strength_excess, min(TREND_SAMPLES, len(self.rows)), mode="mirror")
+
+    @property
+    def strength_scatter(self) -> float:
+        return robust_sigma(self.strength_excess - self.strength_trend)
 
     @property
     def freedom(self) -> int:

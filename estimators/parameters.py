@@ -1,7 +1,6 @@
 """The constants that were solved for with the attitude, in the units and terms that people use."""
 
 from collections.abc import Iterable
-from dataclasses import astuple
 
 import numpy as np
 
@@ -54,17 +53,25 @@ def parameters_of(
 def surprises(solution: Solution, parameters: Iterable[Parameter]) -> tuple[list[Doubt], list[Event]]:
     """Doubts and warnings for what was found far beyond what the mission file allows."""
     layout, time, doubts, warnings = solution.layout, solution.layout.observations.time, [], []
-    for owner, name, value, sigma, prior in map(astuple, parameters):
-        key = next((key for start, key in _LIMITED_BY.items() if name.startswith(start)), None)
-        if key and (times := (abs(value) - 3 * sigma) / prior) > UNLIKELY:
+    limited = [(one, key) for one in parameters for start, key in _LIMITED_BY.items() if one.name.startswith(start)]
+    for one, key in limited:
+        if (times := (abs(one.value) - 3 * one.sigma) / one.prior_sigma) > UNLIKELY:
             message = (
-                f'{name} of "{owner}" comes out at {value:.3g}, where {prior:.2g} was expected. '
-                f"Check its unit, mounting and time scale, or raise sensors.{owner}.{key}."
+                f'{one.name} of "{one.owner}" comes out at {one.value:.3g}, where {one.prior_sigma:.2g} was expected. '
+                f"Check its unit, mounting and time scale, or raise sensors.{one.owner}.{key}."
             )
-            if times > INCREDIBLE:
+            # The prior is then wrong, so nothing holds those of the same group that the pass does not show.
+            group = [other for other, its_key in limited if (other.owner, its_key) == (one.owner, key)]
+            if times > INCREDIBLE or any(other.sigma > 0.5 * other.prior_sigma for other in group):
                 doubts.append(Doubt(np.ones(len(time), bool), message, is_misfit=False))
             else:
                 warnings.append(message)
+        elif key == "time_sigma_s" and abs(one.value) > 4 * one.sigma:
+            warnings.append(
+                f'The time tags of "{one.owner}" are {abs(one.value):.2g} s {"early" if one.value > 0 else "late"} '
+                "against the other sensors', and were corrected. "
+                f"If they are the true ones, set sensors.{one.owner}.{key} = 0."
+            )
     if "inertia" in layout.blocks and InertiaLeash(layout).held(solution.states[0]).any():
         warnings.append("The inertia is off by more than spacecraft.inertia_sigma allows. Correct it, or raise that.")
     return doubts, [Event("warning", int(time[0]), int(time[-1]), message) for message in warnings]

@@ -49,7 +49,7 @@ def _in_pieces(stretch: Stretch, name: str, depth: int) -> Judged:
         _blind_gaps(stretch),
         "The motion could not be carried across this gap, so the solution begins anew.",
     )
-    if not cuts:
+    if not cuts and not stretch.has_gyro:  # A cut would hide a sensor's jump from the gyro that shows it up.
         cuts = [(time, time) for time in stretch.losses[:1]]
         message = "The filter lost the motion here, so the solution begins anew."
     if not cuts or name in SINGLE_FRAME or depth == MOST_RESTARTS:

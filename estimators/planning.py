@@ -29,12 +29,15 @@ STRAY_FIELD_CORRELATION_SECONDS = 600.0
 """A magnetometer that needed calibrating also sees loads switch and parts warm, over minutes."""
 LINE_BIAS_CORRELATION_SECONDS = 3000.0
 """Cables warm and cool with the orbit."""
+FINEST_ANGLE = 5e-6
+"""A second of arc. A stream that is smoother has been filtered, and its errors do not show as scatter."""
+IGRF_ERROR = 0.004
+"""Of the field's strength."""
 ACCELEROMETER_BIAS = 0.05
 """m/s²: a MEMS part's, which stands until turning the bench shows less."""
 USUAL_GYRO_SCALE = 0.02
 USUAL_TIME_OFFSET_S = 0.5
-UNKNOWN_GAIN = 0.25
-"""These three are the 1σ where the mission file gives none."""
+"""These two are the 1σ where the mission file gives none."""
 
 
 def lay_out(observations: Observations, *, torque_states: bool, doubted: Collection[str] = ()) -> Layout:
@@ -109,7 +112,8 @@ def _add_noise(layout: Layout, where: slice, channel: Channel) -> None:
     stated = channel.stated_noise
     guess = max(stated or 0.0, _apparent_noise(channel))
     # A data sheet knows nothing of the reference's errors or of quantisation, so its figure is a floor.
-    least = stated or (guess if np.isinf(channel.resolution) else max(channel.resolution / 2, 1e-8 * channel.size))
+    finest = 1e-8 if channel.kind == GYRO else FINEST_ANGLE * channel.size
+    least = stated or (guess if np.isinf(channel.resolution) else max(channel.resolution / 2, finest))
     layout.sources[noise_name(channel)] = Source(
         "sample", where, max(guess, least), least, max(channel.size, guess, least)
     )
@@ -125,11 +129,13 @@ def _add_errors(layout: Layout, index: int, channel: Channel) -> None:
     timeline, own = layout.observations.timeline, f"{name}.{OWN_STATES.get(sensor.kind)}"
     if timeline.mode_offsets[channel.rows].any() or timeline.mode_matrices[index].any():
         layout.add_states(f"{name}.calibration", 1.0, 1.0, 1.0, count=timeline.mode_matrices.shape[1])
-    if sensor.kind == "magnetometer" and (f"{name}.calibration" in layout.blocks or not sensor.sigma):
-        decay = 1 / STRAY_FIELD_CORRELATION_SECONDS
-        layout.add_states(
-            bias_name(channel), 0.3 * noise, 1e-3 * noise, 0.1 * channel.size, decay=decay, expected=False
-        )
+    if sensor.kind == "magnetometer":
+        # A slow error in the field's strength shows a stray field, of which as much may lie across it.
+        shown = float(np.sqrt(np.mean(channel.strength_trend**2)))
+        shown = shown if shown > IGRF_ERROR * channel.size + channel.strength_scatter / 2 else 0.0
+        if shown or f"{name}.calibration" in layout.blocks or not sensor.sigma:
+            sizes = np.clip([0.3 * noise, 1e-3 * noise, 0.1 * channel.size], shown, None)
+            layout.add_states(bias_name(channel), *sizes, decay=1 / STRAY_FIELD_CORRELATION_SECONDS, expected=False)
     elif sensor.kind == "accelerometer":
         layout.add_states(bias_name(channel), ACCELEROMETER_BIAS, 0.02 * ACCELEROMETER_BIAS, ACCELEROMETER_BIAS)
     elif isinstance(sensor, Gyro):
@@ -140,7 +146,7 @@ def _add_errors(layout: Layout, index: int, channel: Channel) -> None:
         layout.add_states(bias_name(channel), *[np.radians(sensor.bias_deg)] * 3, decay=decay)
     elif isinstance(sensor, SunCells):
         layout.add_states(bias_name(channel), 0.1, 0.03, 0.5, decay=1 / ALBEDO_CORRELATION_SECONDS)
-        if sigma := sensor.gain_sigma if sensor.gain else UNKNOWN_GAIN:
+        if sigma := sensor.gain_sigma:
             layout.add_states(own, sigma, sigma, sigma, count=sensor.width)
     elif isinstance(sensor, GpsPhase):
         decay = 1 / LINE_BIAS_CORRELATION_SECONDS
@@ -163,8 +169,7 @@ def _add_alignment(layout: Layout, name: str, sensor: Sensor, doubted: Collectio
 def _apparent_noise(channel: Channel) -> float:
     """A first guess at a sensor's noise that needs no attitude, erring on the large side."""
     if channel.sensor.kind == "magnetometer":
-        strengths = [np.linalg.norm(vectors, axis=1) for vectors in (channel.measured, channel.reference)]
-        misfit = robust_sigma(strengths[0] - strengths[1])
+        misfit = robust_sigma(channel.strength_excess)
         return min(max(misfit * (1 if channel.stated_noise else 3), 1e-3 * channel.size), 0.3 * channel.size)
     if channel.stated_noise:
         return 0.0

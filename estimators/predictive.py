@@ -17,7 +17,7 @@ from estimators.kernels.types import QUATERNION, RATE_FORM, Timeline
 from estimators.layout import bias_name, noise_name
 from estimators.planning import lay_out
 from estimators.solution import Solution, chi_squares
-from estimators.verdict import LONGEST_REJECTION
+from estimators.verdict.residuals import LONGEST_REJECTION
 from spacecraft.arrays import Floats
 from spacecraft.errors import EstimationError
 from spacecraft.rotations import turns_between

@@ -109,8 +109,7 @@ def _residuals(solution: Solution, channels: Sequence[Channel]) -> dict[str, Res
         rows, components = channel.rows[known], tuple("xyz")
         own, sigma = values[rows], sigmas[rows]
         if channel.sensor.kind == "magnetometer":  # The filters use its direction alone; the user wants it all.
-            excess = np.linalg.norm(channel.measured, axis=1) - np.linalg.norm(channel.reference, axis=1)
-            own = own + (excess[:, None] * directions(channel.measured))[known]
+            own = own + (channel.strength_excess[:, None] * directions(channel.measured))[known]
         if channel.kind in (PHASE, CELL):
             present = range(len(getattr(channel.sensor, "normals" if channel.kind == CELL else "baselines")))
             in_place = channel.component[known, None] == np.array(present)

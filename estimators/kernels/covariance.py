@@ -8,9 +8,6 @@ from spacecraft.algebra import Quat, put_vector, unrotate, vector_at
 from spacecraft.arrays import Floats
 from spacecraft.compiler import compiled
 
-ROUNDING = 1e-13
-"""Added to each variance in a step. With next to no noise, unstable motion would grow rounding errors below zero."""
-
 
 @compiled
 def persistence(decay: float, duration: float) -> float:
@@ -65,8 +62,6 @@ def predict_covariance(
         for i in range(j, size):
             after[i, j] = after[j, i] = keep * moved[i, j]
         after[j, j] += drift_variance(decay[j], diffusion[j], duration)
-    for j in range(size):
-        after[j, j] *= 1.0 + ROUNDING
 
 
 @compiled

@@ -21,6 +21,8 @@ class Observation(NamedTuple):
     """(3, 3): R."""
     drift: Floats
     """How fast the reading changes, which turns an error in its time tag into one in its value."""
+    rebate: Floats
+    """(1,): what to take off its surprise, where R was widened for an error that many readings share."""
     whitened: Floats
     """(3, n + 1): H P and the residual, after `innovate` both multiplied by the factor's inverse."""
     factor: Floats
@@ -30,7 +32,13 @@ class Observation(NamedTuple):
 @compiled
 def observation_for(size: int) -> Observation:
     return Observation(
-        np.zeros(3), np.zeros((3, size)), np.zeros((3, 3)), np.zeros(3), np.zeros((3, size + 1)), np.zeros((3, 3))
+        np.zeros(3),
+        np.zeros((3, size)),
+        np.zeros((3, 3)),
+        np.zeros(3),
+        np.zeros(1),
+        np.zeros((3, size + 1)),
+        np.zeros((3, 3)),
     )
 
 
@@ -46,7 +54,7 @@ def discount(observation: Observation, error: Floats) -> None:
 @compiled
 def innovate(observation: Observation, covariance: Floats, state_weight: float, noise_weight: float) -> float:
     """The residual's chi-square against state_weight · H P Hᵀ + noise_weight · R."""
-    residual, slopes, own, _, whitened, factor = observation
+    residual, slopes, own, _, _, whitened, factor = observation
     size = len(covariance)
     product(slopes, covariance, whitened)
     for i in range(3):
@@ -62,7 +70,11 @@ def innovate(observation: Observation, covariance: Floats, state_weight: float, 
 def surprise(observation: Observation, chi_square: float, gate: float) -> float:
     """Twice the negative log-likelihood of an innovation, with a heavy tail past the gate."""
     tempered = chi_square if chi_square < gate else gate + 3.0 * math.log(chi_square / gate)
-    return tempered + 2.0 * math.log(observation.factor[0, 0] * observation.factor[1, 1] * observation.factor[2, 2])
+    return (
+        tempered
+        - observation.rebate[0]
+        + 2.0 * math.log(observation.factor[0, 0] * observation.factor[1, 1] * observation.factor[2, 2])
+    )
 
 
 @compiled

@@ -55,6 +55,8 @@ from spacecraft.arrays import Floats
 from spacecraft.compiler import compiled
 
 MEAN_ALBEDO = 0.3
+CELL_NOISE = 0.01
+"""A usual one, of full sunlight."""
 FRINGE = 0.05
 """Inside the edge of a cell's field of view, trust in the cosine law grows over this much of the cosine."""
 
@@ -256,6 +258,8 @@ def observe(
         jitter = scale(noise.timing[sensor] * drift[i], drift)
         put_column(out.covariance, 0, i, add_scaled(jitter, noise.sample[sensor] * timeline.spread[row], axis(i)))
     out.covariance[0, 0] += added
+    # Charged in full, that width would favour any attitude that explains the Earth's light as the Sun's.
+    out.rebate[0] = math.log1p(added / CELL_NOISE**2) - added / (added + CELL_NOISE**2) if added else 0.0
     put_vector(out.residual, 0, residual)
     put_vector(out.drift, 0, drift)
 

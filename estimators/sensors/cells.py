@@ -30,11 +30,7 @@ def cell_readings(sensor: SunCells, series: Series, position: Vectors) -> Readin
     shaded = np.where(in_space, in_eclipse(position, to_sun, DIMMING_HEIGHT), np.sum(position * to_sun, axis=1) < 0)
     light = (series.values - sensor.dark) / sunlight_strength(series.time)[:, None]
     epoch, cell = np.nonzero(np.isfinite(light) & ~shaded[:, None])
-    # With no gain stated, the brightest that any cell gets stands for it, and the states do the rest.
-    brightest = np.quantile(np.nanmax(light[np.unique(epoch)], axis=1), 0.98) if len(epoch) else 0.0
-    gain = np.broadcast_to(sensor.gain or brightest, sensor.width)
-    if not np.all(gain > 0):
-        epoch, cell, gain = epoch[:0], cell[:0], np.ones(sensor.width)
+    gain = np.broadcast_to(sensor.gain, sensor.width)
     measured = np.column_stack([sensor.normals_in_body[cell], light[epoch, cell] / gain[cell]])
     glare, interval = (
         np.zeros((len(series), 5)),

@@ -144,9 +144,10 @@ def _wander_deg(vectors: np.ndarray) -> float:
     return float(np.degrees(np.arccos(np.clip(np.quantile(cosines, 0.2), -1, 1))))
 
 
-def _nadir_wander_deg(own: Witness) -> float:
+def _nadir_wander_deg(own: Witness, axis: int = 2) -> float:
+    """In body axes; or that of another axis of LVLH."""
     rows = slice(None, None, len(own.seconds) // 300 + 1)
-    return _wander_deg(np.einsum("ni,nij->nj", own.sky.frame("LVLH")(own.seconds[rows])[:, :, 2], own.seen(rows)))
+    return _wander_deg(np.einsum("ni,nij->nj", own.sky.frame("LVLH")(own.seconds[rows])[:, :, axis], own.seen(rows)))
 
 
 def _by_pointing(own: Witness, sensor: QuaternionSensor) -> Iterator[Finding]:
@@ -157,6 +158,8 @@ def _by_pointing(own: Witness, sensor: QuaternionSensor) -> Iterator[Finding]:
     if max(_wander_deg(axes[:, axis]) for axis in range(3)) < 10:
         return
     tried = [(_nadir_wander_deg(mistake.corrected[own.name]), mistake) for mistake in conventions(own, sensor)]
+    # Any spin about z leaves z in place, so the other axes must not go round.
+    tried = [(wander, mistake) for wander, mistake in tried if _nadir_wander_deg(mistake.corrected[own.name], 0) < 15]
     if steady := [(mistake.complexity, wander, mistake) for wander, mistake in tried if wander < min(2, stated / 15)]:
         _, wander, best = min(steady, key=lambda found: found[:2])
         yield Finding(

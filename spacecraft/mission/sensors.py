@@ -77,8 +77,8 @@ class SunCells(_Measured):
 
     kind: Literal["sun_cells"]
     normals: VectorList
-    gain: Positive | list[Positive] | None = None
-    """For all cells or for each, at 1 au. Without it, each cell's is found from the pass."""
+    gain: Positive | list[Positive]
+    """For all cells or for each, at 1 au. No pass can give it, since the Earth's light would pass for the Sun's."""
     gain_sigma: Annotated[float, Field(ge=0, le=0.5)] = 0.05
     dark: float | list[float] = 0.0
     field_of_view_deg: Annotated[float, Field(ge=5, le=90)] = 80.0

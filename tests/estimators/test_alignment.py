@@ -79,6 +79,14 @@ def test_a_time_offset_is_recovered_and_the_history_keeps_the_best_sensors_time(
     assert_holds(flown, found, 0.02)
 
 
+def test_the_best_clock_is_outvoted_by_two_sensors_that_agree():
+    flown = retagged(fly(LIVELY, 1), "star", 1.0)
+    found = flown.solve()
+    assert_recovered(found, "star", {"time_offset_s": 1.0}, 0.03)
+    assert "set sensors.star.time_sigma_s = 0" in messages(found, "warning")
+    assert_holds(flown, found, 0.06)
+
+
 def test_a_spinners_magnetometer_that_is_tagged_late_is_brought_into_phase():
     flown = retagged(fly(SHORT_SPINNER, 1), "magnetometer", -0.125)
     found = flown.solve()

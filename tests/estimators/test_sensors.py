@@ -72,7 +72,7 @@ def test_the_earths_light_on_a_cell_agrees_with_a_sum_over_the_ground(height_km)
             assert earthshine(glare, tuple(normal))[0] == pytest.approx(expected, abs=0.05)
 
 
-@pytest.mark.parametrize(("faces", "gain"), [(FACES, 900.0), (FACES, None), (FACES[3:], 900.0), (FACES[:1], 900.0)])
+@pytest.mark.parametrize(("faces", "gain"), [(FACES, 900.0), (FACES, 950.0), (FACES[3:], 900.0), (FACES[:1], 900.0)])
 def test_cells_on_any_faces_improve_on_the_magnetometer_despite_the_albedo(faces, gain):
     instruments = {
         "mag": Magnetometer(2, 500),

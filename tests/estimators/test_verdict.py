@@ -4,10 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
-from ingest.simulator.instruments import GpsAttitude, Gyro
+from estimators.inertia import InertiaLeash
+from estimators.observations import gather
+from estimators.planning import lay_out
+from ingest.simulator.instruments import GpsAttitude, Gyro, Magnetometer, StarTracker, SunSensor
 from ingest.simulator.scenarios import GYROLESS
 from spacecraft import EstimationError
+from spacecraft.rotations import directions
 from tests.support import CUBESAT, SHORT_SPINNER, fly, messages, rms
 
 
@@ -43,6 +48,56 @@ def test_an_attitude_sensor_that_stands_still_while_the_gyro_turns_is_suspect():
     flown = fly(replace(CUBESAT, seconds=600, instruments=instruments), 1, {"spacecraft.inertia": None})
     found = flown.edited("gps", lambda q: q[np.minimum(np.arange(len(q)), 300)]).solve()
     assert found.history.suspect[310:].all()
+
+
+def test_a_lone_attitude_sensor_that_jumps_against_the_gyro_is_suspect_on_both_sides():
+    instruments = {"star": StarTracker(2, 0.02), "gyro": CUBESAT.instruments["gyro"]}
+    jump = Rotation.from_rotvec(np.outer(np.arange(151) >= 60, (2, 0, 0)), degrees=True)
+    flown = fly(replace(CUBESAT, seconds=300, instruments=instruments), 1)
+    assert flown.edited("star", lambda q: (Rotation.from_quat(q) * jump).as_quat()).solve().history.suspect.all()
+
+
+@pytest.mark.parametrize("estimator", ["auto", "ukf"])
+def test_a_torque_while_only_the_field_is_in_view_is_not_good_while_wrong(estimator):
+    flown = fly(replace(CUBESAT, seconds=400, in_sunlight=True, burn=(180, 190, (2e-4, 0, 0))), 1)
+    broken = flown.during(lambda elapsed: (elapsed < 150) | (elapsed >= 250))
+    broken.telemetry["mag"] = flown.telemetry["mag"]
+    error, _, suspect = flown.errors_deg(broken.solve(estimator).history)
+    assert np.linalg.norm(error[~suspect], axis=1).max() < 3
+    assert suspect.mean() < 0.5
+
+
+def test_a_pass_too_short_to_calibrate_owns_up_to_the_magnetometers_bias():
+    instruments = CUBESAT.instruments | {"mag": Magnetometer(2, 200, 2500, 0.03)}
+    flown = fly(replace(CUBESAT, seconds=40, in_sunlight=True, instruments=instruments), 2)
+    error, sigma, _ = flown.errors_deg(flown.solve().history)
+    assert np.all(np.abs(error) < 3 * sigma)
+
+
+def test_a_few_or_coarse_samples_do_not_pass_for_a_perfect_sensor():
+    scenario = replace(
+        CUBESAT, seconds=100, rate=(0, 0, 1e-4), dipole_am2=0, instruments={"star": StarTracker(2, 1e-6)}
+    )
+    flown = fly(scenario, 1, {"sensors.star.noise_deg": None, "spacecraft.inertia": None})
+    for case in (
+        flown.during(lambda elapsed: elapsed < 1),
+        flown.edited("star", lambda q: directions(np.round(q * 128))),
+    ):
+        assert np.degrees(case.solve().history.sigma).min() > 0.02
+
+
+def test_a_rate_that_may_be_an_alias_is_warned_of():
+    instruments = {"mag": Magnetometer(10, 200), "sun": SunSensor(10, 1)}
+    flown = fly(replace(SHORT_SPINNER, rate=(0.002, 0, 0.5), instruments=instruments), 1)
+    assert "the rate is an alias" in messages(flown.solve(), "warning")
+
+
+def test_an_inertia_that_starts_beyond_its_bound_takes_no_step_outward_and_none_backward():
+    flown = fly(replace(CUBESAT, seconds=10), 1, {"spacecraft.inertia_sigma": 0.1}, calibrate=False)
+    layout = lay_out(gather(flown.mission, flown.telemetry, flown.orbit), torque_states=False)
+    state, error = np.zeros(layout.size + 2), np.zeros(layout.size)
+    layout.values(state, "inertia")[1], error[layout.blocks["inertia"]] = -0.42, (0.01, -1e-12, 0, 0, 0)
+    assert InertiaLeash(layout).allow(state, error) == 1
 
 
 def test_a_lone_sample_is_suspect():

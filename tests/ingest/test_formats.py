@@ -96,7 +96,7 @@ def test_sun_cells_gps_phases_and_an_accelerometer_come_through_every_format(for
     rows = frame(["x", "y", "z", "p", "q"])
     rows.loc[3, "q"] = np.nan
     content, values = WRITERS[form](rows), rows[list("xyzpq")].to_numpy()
-    cells, _ = read(content, kind="sun_cells", unit=None, columns=["p", "q"], normals=[[1, 0, 0], [0, 1, 0]])
+    cells, _ = read(content, kind="sun_cells", gain=1.0, unit=None, columns=["p", "q"], normals=[[1, 0, 0], [0, 1, 0]])
     np.testing.assert_array_equal(cells.values, values[:, 3:])
     phase = {"baselines": [[1, 0, 0], [0, 1, 0]], "sight_lines": list("xyz"), "reference": "GCRF"}
     phases, _ = read(content, kind="gps_phase", unit="cm", columns=["p", "q"], **phase)

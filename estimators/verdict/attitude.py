@@ -1,0 +1,76 @@
+"""Whether the attitude is fixed, and the only one that fits; and all the doubts together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from estimators.kernels.types import CELL, PHASE, VECTOR
+from estimators.observations import Channel
+from estimators.solution import Solution, chi_squares
+from estimators.verdict.doubt import Doubt
+from estimators.verdict.residuals import misfits
+from estimators.verdict.wander import wandering
+from spacecraft.rotations import directions, turns_between
+
+LARGEST_SIGMA_DEG = 5.0
+"""Beyond this an axis counts as unobserved, and a linear covariance no longer describes the error."""
+LARGEST_LOOSE_SIGMA_DEG = 1.5
+"""Less is allowed where the model was loosened, since a torque is seldom the white noise that it is taken for."""
+RIVAL_MARGIN = 25.0
+"""In twice the log-likelihood. A different solution that comes this near cannot be ruled out."""
+STRAY_SIGMAS = 6.0
+_TARGETS = {"magnetometer": "the magnetic field", "accelerometer": "the vertical", "gps_phase": "a baseline"}
+
+
+def doubts(solution: Solution, channels: Sequence[Channel], rivals: Sequence[Solution]) -> list[Doubt]:
+    """On the attitude of a filter that used these sensors."""
+    unseen = unobserved(solution, channels)
+    found = [*misfits(solution, channels), *wandering(solution, channels), *unseen]
+    sigma = np.sqrt(np.linalg.eigvalsh(solution.uncertainty)[:, -1])
+    guessed = (solution.loosening.sum(axis=1) > 0) & (np.degrees(sigma) > LARGEST_LOOSE_SIGMA_DEG)
+    reason = "A torque acts while too little is in view to follow it."
+    found.append(Doubt(guessed & (np.degrees(sigma) <= LARGEST_SIGMA_DEG), reason, is_misfit=False))
+    for rival in close_rivals(solution, rivals):
+        apart = np.linalg.norm(turns_between(solution.states[:, :4], rival.states[:, :4]), axis=1)
+        reason = f"A second solution, up to {np.degrees(apart.max()):.0f}° away, fits about as well."
+        found.append(Doubt(apart > np.maximum(5 * sigma, np.radians(0.1)), reason, is_misfit=False))
+    return [doubt for doubt in found if doubt.epochs.any()]
+
+
+def strayed(solution: Solution, smoothed: Solution) -> Doubt:
+    """Where a filter that ran once is farther from the iterated solution than its own covariance allows."""
+    apart = turns_between(solution.states[:, :4], smoothed.states[:, :4])
+    too_far = chi_squares(apart, solution.uncertainty) > STRAY_SIGMAS**2
+    return Doubt(too_far, "This filter has strayed from the smoothed solution. Use auto, with smoothing.")
+
+
+def close_rivals(solution: Solution, rivals: Sequence[Solution]) -> list[Solution]:
+    return [rival for rival in rivals if rival.surprise < solution.surprise + RIVAL_MARGIN]
+
+
+def unobserved(solution: Solution, channels: Sequence[Channel]) -> list[Doubt]:
+    """Where some axis is not fixed. If it is the one direction that a sensor sees, that is named."""
+    known = np.isfinite(solution.states[:, 3])
+    variances, axes = np.linalg.eigh(np.where(known[:, None, None], solution.uncertainty, 0.0))
+    sigma_deg = np.degrees(np.sqrt(variances.clip(0)))
+    left, found = sigma_deg[:, 2] > LARGEST_SIGMA_DEG, []
+    for channel in (own for own in channels if own.kind in (VECTOR, PHASE, CELL)):
+        epochs = np.flatnonzero(left & (sigma_deg[:, 1] <= LARGEST_SIGMA_DEG))
+        if not len(epochs):
+            break
+        nearest = np.searchsorted(channel.epochs, epochs).clip(max=len(channel.epochs) - 1)
+        seen = Rotation.from_quat(solution.states[epochs, :4]).apply(channel.reference[nearest], inverse=True)
+        seen = directions(channel.measured[nearest, :3] if channel.kind == PHASE else seen)
+        about = np.zeros(len(left), bool)
+        if np.median(np.abs(np.sum(seen * axes[epochs, :, 2], axis=1))) > 0.95:
+            about[epochs], left[epochs] = True, False
+            target = _TARGETS.get(channel.sensor.kind, "the Sun line")
+            lost = "Yaw is unobserved" if channel.sensor.kind == "accelerometer" else "An axis is unobserved"
+            rest = np.median(np.hypot(*sigma_deg[epochs, :2].T))
+            reason = (
+                f"{lost}: the sensors do not fix the attitude about {target}. The tilt from it is known to {rest:.2g}°."
+            )
+            found.append(Doubt(about, reason, is_misfit=False))
+    reason = f"The sensors do not fix the attitude about every axis to within {LARGEST_SIGMA_DEG:g}°."
+    return [*found, Doubt(left, reason, is_misfit=False)]

@@ -1,0 +1,97 @@
+"""Whether the readings bear a solution out."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.ndimage import binary_opening, maximum_filter1d, minimum_filter1d, uniform_filter1d
+
+from estimators.kernels.types import CELL
+from estimators.layout import noise_name
+from estimators.observations import Channel
+from estimators.solution import Solution, chi_squares
+from estimators.verdict.doubt import Doubt
+from spacecraft.arrays import Flags, Floats
+from spacecraft.robust import robust_sigma
+
+WINDOW = 15
+"""Samples of one sensor that are judged together."""
+LARGEST_MISFIT = 6.0
+"""Mean square residual in a window over the expected one."""
+LARGEST_NOISE_RATIO = 3.0
+LARGEST_NOISE_DEG = 8.0
+FIELD_MODEL_NOISE = 0.01
+"""Of the field's strength: what IGRF's own errors may add to a magnetometer's stated noise."""
+COSINE_LAW_NOISE = 0.02
+"""Of full sunlight: what a photodiode's departure from the cosine may add to its own."""
+LARGEST_STRENGTH_MISFIT = 0.1
+FEWEST_EPOCHS = 3
+LONGEST_REJECTION = 3
+"""More rejections than this in a row are no chance."""
+
+UNSETTLED = "The solution did not settle, so the model does not describe this motion."
+
+
+def misfits(solution: Solution, channels: Sequence[Channel]) -> Iterator[Doubt]:
+    """Where the readings do not bear the solution out."""
+    everywhere = np.ones(len(solution.states), bool)
+    yield from faults(solution, channels)
+    if not solution.converged:
+        yield Doubt(everywhere, UNSETTLED)
+    if len(solution.layout.observations.reported) < FEWEST_EPOCHS:
+        yield Doubt(everywhere, "The pass has too few samples to check against each other. Check their times.", False)
+    chi_square, seconds = chi_squares(*solution.residuals()), solution.layout.observations.timeline.seconds
+    # Where a torque suddenly begins or ends, there is no telling a wild sample from a true one.
+    most, least = (extreme(solution.loosening, 9, axis=0) for extreme in (maximum_filter1d, minimum_filter1d))
+    jolted = np.sum(most > 100 * least, axis=1) > 0
+    for channel in channels:
+        epochs = np.zeros(len(seconds), bool)
+        for component in np.unique(channel.component):
+            own = channel.component == component
+            rows = channel.rows[own]
+            bad = _disagreeing(solution.rejected[rows], chi_square[rows] / channel.freedom)
+            bad |= solution.rejected[rows] & jolted[channel.epochs[own]]
+            epochs |= _near(seconds, channel.seconds[own], bad, 3 * channel.interval)
+        yield Doubt(
+            epochs,
+            f'The readings of "{channel.name}" disagree with the solution: a sensor fault or an unreported torque.',
+        )
+
+
+def faults(solution: Solution, channels: Sequence[Channel]) -> list[Doubt]:
+    """What is wrong with a sensor over the whole pass."""
+    everywhere = np.ones(len(solution.states), bool)
+    return [Doubt(everywhere, reason) for channel in channels for reason in _faults(solution, channel)]
+
+
+def _faults(solution: Solution, channel: Channel) -> Iterator[str]:
+    noise, stated = solution.levels[noise_name(channel)], channel.stated_noise
+    check = "Check its unit, columns, mounting and time scale, and the orbit."
+    if channel.sensor.kind in ("magnetometer", "accelerometer"):
+        stated = stated and max(stated, FIELD_MODEL_NOISE * channel.size)
+        measured, expected = (np.linalg.norm(field, axis=1) for field in (channel.measured, channel.reference))
+        if (misfit := robust_sigma(measured / expected - 1)) > LARGEST_STRENGTH_MISFIT:
+            what, model = ("field strength", "IGRF") if channel.unit == "nT" else ("force", "gravity")
+            yield f'The {what} from "{channel.name}" differs from {model} by {misfit:.0%}. {check}'
+    if stated and channel.kind == CELL:
+        stated = max(stated, COSINE_LAW_NOISE)
+    if stated and noise > LARGEST_NOISE_RATIO * stated:
+        times = noise / (channel.stated_noise or stated)
+        yield f'The residuals of "{channel.name}" are {times:.0f} times its stated noise. {check}'
+    elif not stated and channel.unit != "rad/s" and np.degrees(noise / channel.size) > LARGEST_NOISE_DEG:
+        yield f'The residuals of "{channel.name}" are {np.degrees(noise / channel.size):.0f}°. {check}'
+
+
+def _disagreeing(rejected: Flags, misfit: Floats) -> Flags:
+    """The samples near which a sensor is mostly rejected, or its residuals stay large. Lone spikes are neither."""
+    window = min(WINDOW, len(rejected))
+    lost = uniform_filter1d(rejected.astype(float), window)
+    kept_misfit = uniform_filter1d(np.where(rejected, 0.0, np.minimum(misfit, 25.0)), window)
+    bad = (lost > 0.5) | (kept_misfit > LARGEST_MISFIT * (1 - lost))
+    return bad | binary_opening(rejected, np.ones(LONGEST_REJECTION + 1, bool))
+
+
+def _near(seconds: Floats, samples: Floats, bad: Flags, reach: float) -> Flags:
+    """An epoch shares the fate of the samples on either side of it, as far as those speak for it."""
+    after = np.minimum(np.searchsorted(samples, seconds), len(bad) - 1)
+    near = [bad[side] & (np.abs(samples[side] - seconds) <= reach) for side in (np.maximum(after - 1, 0), after)]
+    return near[0] | near[1]

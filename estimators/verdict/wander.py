@@ -1,0 +1,73 @@
+"""Whether the attitude turns only as a torque could make it, and as the gyro says."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+
+from estimators.kernels.types import ATTITUDE, CELL, PHASE, QUATERNION, TORQUE, TORQUE_WALK, VECTOR
+from estimators.layout import ATTITUDE_NOISE, PHASE_NOISE, noise_name
+from estimators.observations import Channel
+from estimators.sensors.readings import in_use
+from estimators.solution import Solution
+from estimators.verdict.doubt import Doubt
+from estimators.verdict.residuals import LARGEST_NOISE_RATIO, WINDOW
+from spacecraft.arrays import Flags, Floats, true_runs
+
+LARGEST_WANDER = 5e-4
+"""rad/√s of turning that no torque explains: a degree in twenty minutes."""
+GYRO_SCALE_WANDER = 0.1
+"""√s: the wander for each rad/s of rate that a gyro's scale error of 2 % can make."""
+
+
+def wandering(solution: Solution, channels: Sequence[Channel]) -> Iterator[Doubt]:
+    """Learned noise can explain anything away, even an attitude that turns as no torque or gyro says it does."""
+    levels, observations, local = solution.levels, solution.layout.observations, solution.loosening[:, ATTITUDE]
+    gyros = {own.name: levels[noise_name(own)] * np.sqrt(own.interval) for own in observations.gyros if own in channels}
+    expected = solution.layout.sources[ATTITUDE_NOISE].least
+    if drive := observations.drive:
+        gyros[drive.name] = expected = LARGEST_NOISE_RATIO * drive.noise * np.sqrt(drive.interval)
+    wander, speed = np.sqrt(levels[ATTITUDE_NOISE] ** 2 + local), np.linalg.norm(solution.states[:, 4:7], axis=1)
+    for name, noise in gyros.items():
+        allowed = LARGEST_WANDER + noise + GYRO_SCALE_WANDER * np.sqrt(np.mean(speed**2))
+        if local.any():
+            allowed = np.maximum(allowed, GYRO_SCALE_WANDER * np.sqrt(np.mean(speed[local > 0] ** 2)) * (local > 0))
+        reason = (
+            f'The attitude sensors do not turn as "{name}" says. '
+            "Look for a frozen sensor, and check the units, mountings and time scales."
+        )
+        contradicted = _widened(np.hypot(wander, levels[PHASE_NOISE]) > allowed)
+        yield Doubt(contradicted, reason)
+        sensor, *others = observations.attitude_channels
+        lengths = np.diff(observations.timeline.seconds[true_runs(contradicted) - (0, 1)])
+        if not others and not contradicted.all() and len(lengths) == 1 and lengths[0, 0] < WINDOW * sensor.interval:
+            reason = f'"{sensor.name}" jumps where "{name}" shows no turn, and nothing tells on which side it is right.'
+            yield Doubt(~contradicted, reason, is_misfit=False)
+    # Pulses are far from white noise, so while a torque acts some of its effect passes for wander.
+    thrusting = binary_dilation(solution.loosening[:, [TORQUE, TORQUE_WALK]].sum(axis=1) > 0, iterations=WINDOW)
+    unexplained = np.where(thrusting, levels[ATTITUDE_NOISE], wander) > LARGEST_WANDER + expected
+    if not gyros:
+        yield Doubt(
+            _widened(unexplained & (local > 0)),
+            "The attitude jumps as no torque could make it. Look for a frozen sensor or a step in the time tags.",
+        )
+    reason = (
+        "With only one direction in view the attitude rests on the model of the motion, and that does not fit. "
+        "Check the orbit, the inertia and the signs of the sensors' axes, or look for an unreported manoeuvre."
+    )
+    yield Doubt(unexplained & ~_in_full_view(solution, channels), reason)
+
+
+def _widened(epochs: Flags) -> Flags:
+    return binary_dilation(epochs, iterations=2)
+
+
+def _in_full_view(solution: Solution, channels: Sequence[Channel]) -> Flags:
+    """The epochs with a quaternion in use, or two directions."""
+    time = solution.layout.observations.time
+    in_view: dict[str, Floats] = {}
+    for channel in channels:
+        count = {QUATERNION: 3, VECTOR: 1, CELL: 1, PHASE: len(np.unique(channel.component))}.get(channel.kind, 0)
+        target = "sun" if channel.sensor.kind.startswith("sun") else channel.sensor.kind
+        in_view[target] = np.maximum(in_view.get(target, 0), count * in_use(time, solution.accepted(channel)))
+    return np.sum(list(in_view.values()), axis=0) >= 2
