@@ -9,8 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from estimators.observations import Observations
 from spacecraft.arrays import Floats, Quaternions, Vectors
-from spacecraft.rotations import roll_pitch_yaw
+from spacecraft.rotations import directions, roll_pitch_yaw
 from spacecraft.site import Site
+
+LEAST_FIELD_TURN = np.radians(0.5)
+"""The crust's field, which IGRF leaves out."""
 
 
 def free_axis(observations: Observations, count: int = 1) -> Vectors | None:
@@ -27,6 +30,23 @@ def about_free_axis(observations: Observations, attitudes: Quaternions) -> Float
         return np.zeros((1, 3, 3))
     axis = Rotation.from_quat(attitudes).apply(axis, inverse=True)
     return axis[:, :, None] * axis[:, None, :]
+
+
+def heading_covariance(observations: Observations, attitudes: Quaternions) -> Floats:
+    """What the filters leave out: all of a heading that they held, or a compass's error indoors.
+
+    A building that changes the field's dip may change its bearing as much, and no reading shows that.
+    """
+    compass = next((own for own in observations.channels if own.sensor.kind == "magnetometer"), None)
+    only_those = {own.sensor.kind for own in observations.attitude_channels} == {"magnetometer", "accelerometer"}
+    if not (compass and only_those and isinstance(observations.orbit, Site)):
+        return np.pi**2 / 3 * about_free_axis(observations, attitudes)
+    down = observations.orbit.level_to_gcrf(observations.time)[:, :, 2]
+    level_share = np.linalg.norm(np.cross(directions(compass.reference[0]), down[0]))
+    down = Rotation.from_quat(np.where(np.isfinite(attitudes), attitudes, 1.0)).apply(down, inverse=True)
+    return (
+        (np.hypot(observations.field_turn, LEAST_FIELD_TURN) / level_share) ** 2 * down[:, :, None] * down[:, None, :]
+    )
 
 
 def facing_north(observations: Observations, attitudes: Quaternions) -> Quaternions:

@@ -142,10 +142,14 @@ class Layout:
         return noise, prior
 
     def extra(self, loosening: Floats) -> Floats:
-        """The kernels take a torque as steady through a step. A pulse is not, which shows as noise on the attitude."""
-        extra, steps = self.blindness + loosening, np.diff(self.observations.timeline.seconds, prepend=0)
-        extra[:, ATTITUDE] += loosening[:, TORQUE] * steps**2 / 12 / (np.trace(self.inertia) / 3) ** 2
+        extra = self.blindness + loosening
+        extra[:, ATTITUDE] += loosening[:, TORQUE] * self._slack
         return extra
+
+    @cached_property
+    def _slack(self) -> Floats:
+        """The kernels take a torque as steady through a step. One that is not adds this much attitude noise."""
+        return np.diff(self.observations.timeline.seconds, prepend=0) ** 2 / 12 / (np.trace(self.inertia) / 3) ** 2
 
     @cached_property
     def blindness(self) -> Floats:

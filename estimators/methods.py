@@ -28,7 +28,7 @@ from spacecraft.errors import EstimationError
 from spacecraft.mission import Mission
 from spacecraft.orbit import Orbit
 from spacecraft.results import Event, Parameter
-from spacecraft.rotations import turns_between
+from spacecraft.rotations import is_spinning, turns_between
 from spacecraft.telemetry import Telemetry
 
 
@@ -87,7 +87,7 @@ class Stretch:
         if model not in self._smoothed:
             form = SPIN_FORM if model == "spinkf" else RATE_FORM
             starts = self.starts(driven=model == "mekf")
-            if model == "spinkf":
+            if model == "spinkf" and is_spinning(starts[0].states[:, 4:7]):  # A torque fixed in the body averages out.
                 starts = [start.recast(lay_out(self.observations, torque_states=False)) for start in starts]
             first, *rivals = _solve(starts, form)
             best, unseen = align(first, form)

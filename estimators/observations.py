@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from estimators.kernels.types import CELL, GYRO, PHASE, QUATERNION, VECTOR, Timeline, freedom_of
-from estimators.sensors.gravity import gravity_readings
+from estimators.sensors.gravity import gravity_readings, with_local_dip
 from estimators.sensors.gyro import FEWEST_SAMPLES, Drive
 from estimators.sensors.kinds import ATTITUDE_KINDS, readings_of
 from estimators.sensors.readings import Place, Readings
@@ -95,6 +95,8 @@ class Observations:
     inputs: dict[str, Times]
     """When each sensor that drives the motion reported: the wheels and torques, or else the gyro."""
     drive: Drive | None
+    field_turn: float
+    """Radians by which the dip of the field at a site was found to differ from IGRF's."""
 
     @property
     def sensors(self) -> dict[str, Sensor]:
@@ -135,6 +137,11 @@ def gather(
             at = np.searchsorted(time, series.time)
             readings[name] = readings_of(sensor, series, Place(*(vectors[at] for vectors in place)))
     readings = {name: own for name, own in readings.items() if len(own.time)}
+    field_turn, verticals = 0.0, [own for name, own in readings.items() if kinds[name] == "accelerometer"]
+    for name in (name for name in readings if kinds[name] == "magnetometer"):
+        if isinstance(orbit, Site) and verticals:
+            readings[name], change = with_local_dip(readings[name], verticals[0], orbit)
+            field_turn = max(field_turn, abs(change))
     if all(own.kind == GYRO for own in readings.values()):
         raise EstimationError(
             "No attitude sensor has a usable reading in this pass: Sun cells need sunlight, and phases a sight line. "
@@ -151,7 +158,9 @@ def gather(
     )
     timeline, channels = _table(mission, telemetry, time, readings, forcing, drive)
     reported = np.searchsorted(time, measured_at)
-    return Observations(mission, orbit, time, reported, timeline, channels, inputs, gyro if driven else None)
+    return Observations(
+        mission, orbit, time, reported, timeline, channels, inputs, gyro if driven else None, field_turn
+    )
 
 
 def _place(time: Times, orbit: Orbit | None, *, needs_field: bool) -> Place:

@@ -11,6 +11,7 @@ import numpy as np
 from estimators.methods import Stretch
 from estimators.needs import SINGLE_FRAME, require, usable
 from estimators.results import Judged
+from estimators.runners import JOLT_SAMPLES
 from spacecraft.arrays import SECOND
 from spacecraft.errors import EstimationError
 from spacecraft.results import Event, History
@@ -23,6 +24,9 @@ CUT_ABOVE = 0.1
 """The share of samples that a solution does not fit, at which the pass is tried in pieces."""
 MOST_RESTARTS = 3
 """Within one another."""
+
+_AFTER_GAP = "The motion could not be carried across this gap, so the solution begins anew."
+_AFTER_LOSS = "The filter lost the motion somewhere here, so the solution begins anew."
 
 Span = tuple[int, int]
 
@@ -44,26 +48,24 @@ def run_or_restart(stretch: Stretch, name: str, depth: int = 0) -> Judged:
 
 
 def _in_pieces(stretch: Stretch, name: str, depth: int) -> Judged:
-    """A loss is cut at only if all went well up to it. Otherwise it is the set-up that is wrong."""
-    cuts, message = (
-        _blind_gaps(stretch),
-        "The motion could not be carried across this gap, so the solution begins anew.",
-    )
-    if not cuts and not stretch.has_gyro:  # A cut would hide a sensor's jump from the gyro that shows it up.
-        cuts = [(time, time) for time in stretch.losses[:1]]
-        message = "The filter lost the motion here, so the solution begins anew."
-    if not cuts or name in SINGLE_FRAME or depth == MOST_RESTARTS:
+    gaps = _blind_gaps(stretch)
+    # With a gyro, a cut would hide a sensor's jump from the one thing that shows it up.
+    losses = [] if gaps or stretch.has_gyro else [(time, time) for time in stretch.losses[:1]]
+    if not (gaps or losses) or name in SINGLE_FRAME or depth == MOST_RESTARTS:
         raise EstimationError("There is nowhere to begin anew.")
     solved: list[Judged] = []
-    for piece in _split(stretch.telemetry, cuts):
-        telemetry = usable(stretch.mission, piece)
-        require(name, stretch.mission, telemetry, "this piece", has_orbit=stretch.orbit is not None)
-        before_loss = not solved and cuts[0][0] == cuts[0][1]
-        part = Stretch(stretch.mission, telemetry, stretch.orbit)
-        solved.append(part.run(name) if before_loss else run_or_restart(part, name, depth + 1))
-        if before_loss and solved[0].estimate.history.suspect.mean() > CUT_ABOVE:
-            raise EstimationError("The motion was never found.")
-    return _joined(solved, [Event("warning", *cut, message) for cut in cuts])
+    for piece in _split(stretch.telemetry, gaps or losses):
+        part = Stretch(stretch.mission, usable(stretch.mission, piece), stretch.orbit)
+        require(name, part.mission, part.telemetry, "this piece", has_orbit=part.orbit is not None)
+        if losses and not solved:
+            solved.append(part.run(name))
+            if solved[0].estimate.history.suspect.mean() > CUT_ABOVE:  # Then it is the set-up that is wrong.
+                raise EstimationError("The motion was never found.")
+        else:
+            solved.append(run_or_restart(part, name, depth + 1))
+    reach = round(sum(JOLT_SAMPLES) * min(own.interval for own in stretch.observations.attitude_channels) * SECOND)
+    restarts = [Event("warning", *gap, _AFTER_GAP) for gap in gaps]
+    return _joined(solved, restarts + [Event("suspect", time, time + reach, _AFTER_LOSS) for time, _ in losses])
 
 
 def _blind_gaps(stretch: Stretch) -> list[Span]:
@@ -89,6 +91,8 @@ def _joined(pieces: Sequence[Judged], restarts: Sequence[Event]) -> Judged:
     histories = [piece.history for piece in ordered]
     columns = _stacked(histories, "time", "quaternion", "rate", "covariance", "mode", "suspect")
     columns["quaternion"] = continuous(columns["quaternion"])
+    for event in (event for event in restarts if event.kind == "suspect"):
+        columns["suspect"] |= (columns["time"] >= event.start) & (columns["time"] <= event.stop)
     states = {
         name: np.concatenate([history.states.get(name, history.rate * np.nan) for history in histories])
         for name in dict.fromkeys(itertools.chain(*(history.states for history in histories)))

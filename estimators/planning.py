@@ -18,7 +18,7 @@ from estimators.layout import (
 )
 from estimators.observations import Channel, Observations
 from estimators.sensors.cells import ALBEDO_CORRELATION_SECONDS
-from estimators.sensors.gyro import Drive
+from estimators.sensors.gyro import Drive, white_noise
 from spacecraft.arrays import SECOND
 from spacecraft.mission import GpsPhase, Gyro, QuaternionSensor, Sensor, SunCells
 from spacecraft.robust import robust_sigma
@@ -112,7 +112,8 @@ def _add_noise(layout: Layout, where: slice, channel: Channel) -> None:
     stated = channel.stated_noise
     guess = max(stated or 0.0, _apparent_noise(channel))
     # A data sheet knows nothing of the reference's errors or of quantisation, so its figure is a floor.
-    finest = 1e-8 if channel.kind == GYRO else FINEST_ANGLE * channel.size
+    # Where the rate is as rough as a gyro's noise, the fit cannot tell them apart, and would take the noise for none.
+    finest = max(0.3 * white_noise(channel.measured), 1e-8) if channel.kind == GYRO else FINEST_ANGLE * channel.size
     least = stated or (guess if np.isinf(channel.resolution) else max(channel.resolution / 2, finest))
     layout.sources[noise_name(channel)] = Source(
         "sample", where, max(guess, least), least, max(channel.size, guess, least)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from estimators.heading import about_free_axis
+from estimators.heading import heading_covariance
 from estimators.kernels.sensors import residuals_along
 from estimators.kernels.types import RATE_FORM, Noise
 from estimators.layout import Layout, Levels
@@ -50,7 +50,7 @@ class Solution(Start):
     @cached_property
     def uncertainty(self) -> Floats:
         """The covariance to be stored, which owns up to a heading that was only assumed."""
-        return self.covariance + np.pi**2 / 3 * about_free_axis(self.layout.observations, self.states[:, :4])
+        return self.covariance + heading_covariance(self.layout.observations, self.states[:, :4])
 
     def accepted(self, channel: Channel) -> Times:
         return self.layout.observations.time[channel.epochs[~self.rejected[channel.rows]]]

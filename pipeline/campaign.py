@@ -7,6 +7,7 @@ from calibration.arcs import Arc
 from calibration.given import try_on
 from calibration.joint import Combined, combine
 from calibration.magnetometer import MOST_SAMPLES
+from estimators.verdict import NO_YAW
 from ingest.passes import Span
 from pipeline.calibrating import fitted, magnetometers
 from pipeline.job import log
@@ -18,7 +19,7 @@ from spacecraft.timescales import format_utc
 from storage import deliveries
 from storage.calibrations import StoredCalibration, as_parameters, save_calibration
 from storage.passes import pass_spans
-from storage.runs import Row, current_run
+from storage.runs import Row, StoredRun, current_run
 from storage.workspace import Workspace
 
 
@@ -78,7 +79,7 @@ def run_campaign(workspace: Workspace, mission: Mission, passes: dict[str, Span]
         results.append(Fitted(stored, [(key, trial.rms_before, trial.rms_after) for key, trial in trials.items()]))
 
     runs = [run for pass_id in passes if (run := current_run(workspace, pass_id))]
-    trusted = [run for run in runs if 2 * run.run["suspect_samples"] < run.run["samples"]]
+    trusted = [run for run in runs if _is_trusted(run)]
     if len(trusted) < len(runs):
         log.warning("What was solved with the attitude is left out for %d suspect run(s).", len(runs) - len(trusted))
     parameters = combine([as_parameters(run.parameters) for run in trusted])
@@ -88,6 +89,12 @@ def run_campaign(workspace: Workspace, mission: Mission, passes: dict[str, Span]
         [row for run in trusted for row in run.gyro_noise if sensor in (None, row["sensor"])],
         left_out,
     )
+
+
+def _is_trusted(run: StoredRun) -> bool:
+    """A bench's unknown yaw makes every sample suspect, and says nothing against its gyro."""
+    reasons = [event["message"] for event in run.events if event["kind"] == "suspect"]
+    return 2 * run.run["suspect_samples"] < run.run["samples"] or all(text.startswith(NO_YAW) for text in reasons)
 
 
 def _read_arcs(

@@ -39,6 +39,21 @@ def gravity_readings(sensor: Sensor, series: Series, site: Site, gyro: Drive | N
     return replace(vector_readings(time, force, site.gravity * up), spread=spread)
 
 
+def with_local_dip(field: Readings, gravity: Readings, site: Site) -> tuple[Readings, float]:
+    """A magnetometer's readings against a field that dips as they show, and by how many radians that is off IGRF.
+
+    Steel in a building turns the field by degrees, which would otherwise be taken for a tilt.
+    """
+    nearest = np.searchsorted(field.time, gravity.time).clip(max=len(field.time) - 1)
+
+    def angles(one: Vectors, other: Vectors) -> Floats:
+        return np.arccos(np.sum(directions(one[nearest]) * directions(other), axis=1).clip(-1, 1))
+
+    change = float(np.median(angles(field.measured, gravity.measured) - angles(field.reference, gravity.reference)))
+    axes = directions(np.cross(field.reference, site.level_to_gcrf(field.time)[:, :, 2]))
+    return replace(field, reference=Rotation.from_rotvec(change * axes).apply(field.reference)), change
+
+
 def _best_span(seconds: Floats, force: Vectors) -> float | None:
     interval = float(np.median(np.diff(seconds)))
     spans = interval * np.sqrt(2) ** np.arange(3, 2 * np.log2(len(seconds) / FEWEST_AVERAGES))

@@ -20,6 +20,8 @@ LARGEST_LOOSE_SIGMA_DEG = 1.5
 RIVAL_MARGIN = 25.0
 """In twice the log-likelihood. A different solution that comes this near cannot be ruled out."""
 STRAY_SIGMAS = 6.0
+NO_YAW = "Yaw is unobserved"
+
 _TARGETS = {"magnetometer": "the magnetic field", "accelerometer": "the vertical", "gps_phase": "a baseline"}
 
 
@@ -66,7 +68,7 @@ def unobserved(solution: Solution, channels: Sequence[Channel]) -> list[Doubt]:
         if np.median(np.abs(np.sum(seen * axes[epochs, :, 2], axis=1))) > 0.95:
             about[epochs], left[epochs] = True, False
             target = _TARGETS.get(channel.sensor.kind, "the Sun line")
-            lost = "Yaw is unobserved" if channel.sensor.kind == "accelerometer" else "An axis is unobserved"
+            lost = NO_YAW if channel.sensor.kind == "accelerometer" else "An axis is unobserved"
             rest = np.median(np.hypot(*sigma_deg[epochs, :2].T))
             reason = (
                 f"{lost}: the sensors do not fix the attitude about {target}. The tilt from it is known to {rest:.2g}°."

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from estimators.kernels import linear
 from estimators.kernels.predictive import predictive_filter
 from estimators.kernels.propagation import propagate, scratch_for
-from estimators.kernels.segments import likeliest_rungs
+from estimators.kernels.segments import TRUSTED_RISE, likeliest_rungs
 from estimators.kernels.smoother import Evidence, Sweep, filter_errors, smooth_errors
 from estimators.kernels.spin import spin_attitude, spin_state, spin_step
 from estimators.kernels.states import convert_all, motion_of
@@ -223,9 +223,10 @@ def test_the_stretches_are_the_best_of_all_ways_to_divide_the_steps():
         power, freedom = rng.lognormal(1, 2, 7), rng.uniform(0.5, 3, 7)
 
         def cost(rungs, power=power, freedom=freedom):
-            return np.sum(freedom * np.log(ladder[rungs]) + power / ladder[rungs]) + 2 * np.count_nonzero(
-                np.diff(rungs)
-            )
+            rise = ladder[rungs]
+            return np.sum(
+                freedom * (np.log(rise) + np.maximum(rise / TRUSTED_RISE - 1, 0)) + power / rise
+            ) + 2 * np.count_nonzero(np.diff(rungs))
 
         best = min(map(cost, np.array(list(itertools.product(range(3), repeat=7)))))
         assert cost(likeliest_rungs(power, freedom, np.ones(7), ladder, 2.0)) == pytest.approx(best)

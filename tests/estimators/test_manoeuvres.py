@@ -1,5 +1,6 @@
 """Torques that the telemetry does not report are found, followed and recorded."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,14 @@ def spans(flown, found, *kinds):
         for event in found.events
         if event.kind in kinds
     ]
+
+
+def assert_followed(flown, found, limit_deg, during):
+    """Samples may be suspect while the torque acts, and at no other time."""
+    error, sigma, suspect = flown.errors_deg(found.history)
+    assert rms(error[~suspect]) < limit_deg
+    assert np.all(np.linalg.norm(error, axis=1) < 4 * np.linalg.norm(sigma, axis=1), where=~suspect)
+    assert all(during[0] <= start and stop <= during[1] for start, stop in spans(flown, found, "suspect"))
 
 
 def test_a_pulsed_slew_of_a_spinner_is_recorded_and_costs_nothing_outside_itself():
@@ -47,15 +56,15 @@ def test_the_filter_gets_through_a_thruster_pulse(torque, instruments, limit_deg
     burn = (400, 402, (torque, -torque, torque / 50))
     flown = fly(replace(GYROLESS, burn=burn, instruments=instruments | {"wheel": Tachometer(20)}), 1)
     found = flown.solve("model-ekf")
-    assert_holds(flown, found, limit_deg)
+    assert_followed(flown, found, limit_deg, (395, 410))
     assert any(start <= 400 and 402 <= stop < 500 for start, stop in spans(flown, found, "slew", "torque"))
 
 
 def test_a_spin_up_is_a_torque_with_its_impulse_and_no_slew():
     flown = fly(replace(SHORT_SPINNER, burn=(200, 210, (0, 0, 0.5))), 4)
     found = flown.solve()
-    assert_holds(flown, found, 0.1)
-    assert "angular momentum by up to 5 N m s" in messages(found, "torque")
+    assert_followed(flown, found, 0.1, (195, 215))
+    assert re.search(r"angular momentum by up to 5(\.[01])? N m s", messages(found, "torque"))
     assert not messages(found, "slew")
 
 

@@ -12,6 +12,7 @@ from estimators.sensors.cells import earth_glare
 from ingest.simulator.instruments import GpsPhases, Magnetometer, Photodiodes, Tachometer
 from ingest.simulator.scenarios import GYROLESS
 from spacecraft import Mission, Series, Site, parse_time
+from spacecraft.field import field_gcrf
 from spacecraft.frames import EARTH_RATE
 from spacecraft.rotations import directions, roll_pitch_yaw
 from spacecraft.sun import EARTH_RADIUS
@@ -170,6 +171,21 @@ def test_on_the_bench_the_tilt_is_found_and_yaw_is_called_unobserved(estimator, 
     assert set(history.mode) == {"acc+gyro"}
     if estimator == "auto":
         assert abs(angles[0, 2]) < 0.01
+
+
+def test_a_field_that_a_building_has_turned_gives_a_yaw_with_an_honest_sigma_and_leaves_the_tilt_alone():
+    mission, telemetry, site, level = bench((0, 0, 0), seconds=40)
+    time, to_gcrf = telemetry["acc"].time, Rotation.from_matrix(site.level_to_gcrf(telemetry["acc"].time))
+    local = Rotation.from_rotvec([0, 2, 2], degrees=True) * to_gcrf.inv()
+    field = (level.inv() * local).apply(field_gcrf(time, site.states(time)[0]))
+    tables = mission.model_dump(exclude_none=True)
+    tables["sensors"]["mag"] = tables["sensors"]["acc"] | {"kind": "magnetometer", "unit": "nT"}
+    telemetry["mag"] = Series(time, field + np.random.default_rng(1).normal(0, 200, field.shape))
+    history = estimate(Mission.model_validate(tables), telemetry).history
+    error = (to_gcrf.inv() * Rotation.from_quat(history.quaternion) * level.inv()).as_rotvec(degrees=True)
+    assert rms(error[:, :2]) < 0.15
+    assert 1 < rms(error[:, 2:]) < 2 * np.degrees(rms(history.sigma)) < 10
+    assert not history.suspect.any()
 
 
 @pytest.mark.parametrize(("has_orbit", "limit_deg_s"), [(True, 0.01), (False, 0.2)])

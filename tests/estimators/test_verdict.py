@@ -93,7 +93,7 @@ def test_a_rate_that_may_be_an_alias_is_warned_of():
 
 
 def test_an_inertia_that_starts_beyond_its_bound_takes_no_step_outward_and_none_backward():
-    flown = fly(replace(CUBESAT, seconds=10), 1, {"spacecraft.inertia_sigma": 0.1}, calibrate=False)
+    flown = fly(replace(CUBESAT, seconds=10, in_sunlight=True), 1, {"spacecraft.inertia_sigma": 0.1}, calibrate=False)
     layout = lay_out(gather(flown.mission, flown.telemetry, flown.orbit), torque_states=False)
     state, error = np.zeros(layout.size + 2), np.zeros(layout.size)
     layout.values(state, "inertia")[1], error[layout.blocks["inertia"]] = -0.42, (0.01, -1e-12, 0, 0, 0)

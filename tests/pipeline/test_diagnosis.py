@@ -53,6 +53,7 @@ SCENARIOS = {
     "gyroless": GYROLESS,
     "spinner": replace(SPINNER, seconds=600),
     "tumbler": TUMBLER,
+    "spinning tracker": replace(SPINNER, seconds=300, rate=(0.002, 0, 0.5), instruments={"st": StarTracker(1, 0.02)}),
 }
 FOLDER = tempfile.TemporaryDirectory()
 
