@@ -2,7 +2,7 @@
 
 What it feels of the bench's own motion is the derivative of a velocity that stays small. That is no
 white noise: averaged in axes that do not turn, it falls away much faster. So where a gyro can hold such
-axes, the filters are given averages, over the span at which the vertical comes out steadiest.
+axes, the filters are given averages, over a span long enough to be rid of it.
 """
 
 from dataclasses import replace
@@ -21,8 +21,8 @@ from spacecraft.site import Site
 from spacecraft.telemetry import Series
 
 FEWEST_AVERAGES = 30
-WORTH_AVERAGING = 2.0
-"""Readings whose noise is white are left alone. It is not, if its density at some span is this many times theirs."""
+WORTH_AVERAGING = 1.7
+"""Readings are averaged if some span divides a shorter one's noise density by this. White noise is so left alone."""
 
 
 def gravity_readings(sensor: Sensor, series: Series, site: Site, gyro: Drive | None) -> Readings:
@@ -57,11 +57,10 @@ def with_local_dip(field: Readings, gravity: Readings, site: Site) -> tuple[Read
 def _best_span(seconds: Floats, force: Vectors) -> float | None:
     interval = float(np.median(np.diff(seconds)))
     spans = interval * np.sqrt(2) ** np.arange(3, 2 * np.log2(len(seconds) / FEWEST_AVERAGES))
-    densities = [span * _scatter(_averages(seconds, force, span)[1]) for span in spans]
-    peak = int(np.argmax(densities))
-    if densities[peak] < WORTH_AVERAGING * interval * _scatter(force):
-        return None
-    return float(spans[peak + np.argmin(densities[peak:])])
+    densities = np.array([span * _scatter(_averages(seconds, force, span)[1]) for span in spans])
+    to_gain = densities / np.minimum.accumulate(densities[::-1])[::-1]
+    peak = int(np.argmax(to_gain))
+    return float(spans[peak + np.argmin(densities[peak:])]) if to_gain[peak] > WORTH_AVERAGING else None
 
 
 def _scatter(force: Vectors) -> float:
@@ -69,17 +68,18 @@ def _scatter(force: Vectors) -> float:
 
 
 def _averages(seconds: Floats, force: Vectors, span: float) -> tuple[Integers, Vectors, Floats]:
-    """Averages under triangles that reach one span each way.
+    """Averages under quadratic B-splines one span apart.
 
     Each has the row nearest its middle, and its variance as a multiple of one reading's at rest.
     """
     knot, fraction = np.divmod(seconds / span, 1)
-    knots, weights = np.concatenate([knot, knot + 1]).astype(int), np.concatenate([1 - fraction, fraction])
+    knots = np.concatenate([knot, knot + 1, knot + 2]).astype(int)
+    weights = np.concatenate([(1 - fraction) ** 2 / 2, 0.5 + fraction * (1 - fraction), fraction**2 / 2])
     total = np.bincount(knots, weights)
     whole = total > 0.8 * np.median(total[total > 0])
 
     def mean(values: Floats) -> Floats:
-        return np.bincount(knots, weights * np.tile(values, 2))[whole] / total[whole]
+        return np.bincount(knots, weights * np.tile(values, 3))[whole] / total[whole]
 
     averages = np.column_stack([mean(axis) for axis in force.T])
     power = np.maximum(mean(np.sum(force**2, axis=1)) - np.sum(averages**2, axis=1), 1e-12)
