@@ -14,7 +14,8 @@ from ingest.simulator.instruments import Gyro, Magnetometer, SunSensor
 from ingest.simulator.motion import Truth
 from ingest.simulator.scenario import Scenario, simulate
 from ingest.simulator.scenarios import SPINNER
-from spacecraft import Mission, Orbit, Series, load_mission, load_orbit
+from spacecraft import Mission, Orbit, Series, Site, load_mission, load_orbit, parse_time
+from spacecraft.frames import EARTH_RATE
 
 FACES = ((1, 0, 0), (0, 1, 0), (0, 0, 1), (-1, 0, 0), (0, -1, 0), (0, 0, -1))
 BASELINES = ((0.8, 0.0, 0.0), (0.1, 0.6, 0.0), (0.5, 0.5, 0.2))
@@ -91,3 +92,32 @@ def assert_holds(flown, found, limit_deg):
 
 def messages(found, kind="suspect"):
     return " ".join(event.message for event in found.events if event.kind == kind)
+
+
+def bench(lever_m, seconds=120):
+    """A table that rocks and turns, with its accelerometer away from the pivot. All of it is in closed form."""
+    site, rng, t = Site(39.9, 32.8, 900), np.random.default_rng(0), np.arange(0, seconds, 0.02)
+    time = parse_time("2024-05-01T10:00:00") + np.rint(t * 1e9).astype(np.int64)
+
+    def pose(t):
+        return Rotation.from_euler(
+            "ZYX", np.column_stack([1 + 0.1 * t, 0.3 * np.sin(2.3 * t), 0.4 * np.sin(3.1 * t + 1)])
+        )
+
+    level, earth = pose(t), EARTH_RATE * np.array([np.cos(np.radians(39.9)), 0, -np.sin(np.radians(39.9))])
+    rate = (pose(t - 1e-4).inv() * pose(t + 1e-4)).as_rotvec() / 2e-4 + level.apply(earth, inverse=True)
+    acceleration = (
+        sum(weight * pose(t + step).apply(lever_m) for step, weight in ((-1e-3, 1), (0, -2), (1e-3, 1))) / 1e-6
+    )
+    force = level.apply(acceleration - (0, 0, site.gravity), inverse=True)
+    columns = {"files": "imu.csv", "time": "t", "columns": ["x", "y", "z"]}
+    sensors = {
+        "gyro": columns | {"kind": "gyro", "unit": "rad/s"},
+        "acc": columns | {"kind": "accelerometer", "unit": "m/s2"},
+    }
+    mission = Mission.model_validate({"spacecraft": {"name": "bench"}, "site": vars(site), "sensors": sensors})
+    telemetry = {
+        "gyro": Series(time, rate + rng.normal((0.003, -0.002, 0.001), 1e-3, rate.shape)),
+        "acc": Series(time, force + rng.normal(0, 0.03, force.shape)),
+    }
+    return mission, telemetry, site, level

@@ -11,12 +11,11 @@ from estimators.kernels.sensors import earthshine
 from estimators.sensors.cells import earth_glare
 from ingest.simulator.instruments import GpsPhases, Magnetometer, Photodiodes, Tachometer
 from ingest.simulator.scenarios import GYROLESS
-from spacecraft import Mission, Series, Site, parse_time
+from spacecraft import Mission, Series
 from spacecraft.field import field_gcrf
-from spacecraft.frames import EARTH_RATE
 from spacecraft.rotations import directions, roll_pitch_yaw
 from spacecraft.sun import EARTH_RADIUS
-from tests.support import BASELINES, CUBESAT, FACES, assert_holds, fly, messages, rms
+from tests.support import BASELINES, CUBESAT, FACES, assert_holds, bench, fly, messages, rms
 
 SUNLIT = replace(CUBESAT, seconds=1500, in_sunlight=True)
 
@@ -125,35 +124,6 @@ def test_a_gyros_spikes_and_outage_do_not_spoil_the_filter_that_it_drives():
     assert_holds(flown, found, 0.6)
     assert '13 spikes of "gyro"' in messages(found, "warning")
     assert found.history.mode[320] == "mag+sun"
-
-
-def bench(lever_m, seconds=120):
-    """A table that rocks and turns, with its accelerometer away from the pivot. All of it is in closed form."""
-    site, rng, t = Site(39.9, 32.8, 900), np.random.default_rng(0), np.arange(0, seconds, 0.02)
-    time = parse_time("2024-05-01T10:00:00") + np.rint(t * 1e9).astype(np.int64)
-
-    def pose(t):
-        return Rotation.from_euler(
-            "ZYX", np.column_stack([1 + 0.1 * t, 0.3 * np.sin(2.3 * t), 0.4 * np.sin(3.1 * t + 1)])
-        )
-
-    level, earth = pose(t), EARTH_RATE * np.array([np.cos(np.radians(39.9)), 0, -np.sin(np.radians(39.9))])
-    rate = (pose(t - 1e-4).inv() * pose(t + 1e-4)).as_rotvec() / 2e-4 + level.apply(earth, inverse=True)
-    acceleration = (
-        sum(weight * pose(t + step).apply(lever_m) for step, weight in ((-1e-3, 1), (0, -2), (1e-3, 1))) / 1e-6
-    )
-    force = level.apply(acceleration - (0, 0, site.gravity), inverse=True)
-    columns = {"files": "imu.csv", "time": "t", "columns": ["x", "y", "z"]}
-    sensors = {
-        "gyro": columns | {"kind": "gyro", "unit": "rad/s"},
-        "acc": columns | {"kind": "accelerometer", "unit": "m/s2"},
-    }
-    mission = Mission.model_validate({"spacecraft": {"name": "bench"}, "site": vars(site), "sensors": sensors})
-    telemetry = {
-        "gyro": Series(time, rate + rng.normal((0.003, -0.002, 0.001), 1e-3, rate.shape)),
-        "acc": Series(time, force + rng.normal(0, 0.03, force.shape)),
-    }
-    return mission, telemetry, site, level
 
 
 @pytest.mark.parametrize("estimator", ["auto", "ukf", "model-ekf", "additive-ekf", "request"])
