@@ -20,18 +20,18 @@ CASES = ((SPINNER, "spinkf"), (GYROLESS, "model-ekf"), (GYROLESS, "predictive"),
 
 
 def trial(scenario: Scenario, estimator: str, seed: int) -> tuple[float, float, float, bool, float]:
-    """The error, the sigma, the share of errors within 3 sigma, whether the pass is good, and the seconds taken."""
+    """The error, the sigma, the share of errors within 3 sigma, whether the pass is good, and the CPU seconds."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        flown, began = simulate(scenario, folder, seed), time.perf_counter()
+        flown, began = simulate(scenario, folder, seed), time.process_time()
         (done,) = process(flown.files, flown.mission_file, folder / "workspace", {"name": estimator}).passes
-        seconds = time.perf_counter() - began
+        seconds = time.process_time() - began
         error, sigma = errors_deg(Workspace(folder / "workspace"), done.run_id, flown.truth)
     return rms(error), rms(sigma), float(np.mean(np.abs(error) <= 3 * sigma)), done.status == "good", seconds
 
 
 def main(passes: int) -> None:
-    print("| Scenario | Estimator | Median error | Worst error | Median 1σ | Within 3σ | Good | Time |")
+    print("| Scenario | Estimator | Median error | Worst error | Median 1σ | Within 3σ | Good | CPU time |")
     print("| --- " * 8 + "|")
     for scenario, estimator in CASES:
         error, sigma, inside, good, seconds = np.transpose([trial(scenario, estimator, seed) for seed in range(passes)])

@@ -1,5 +1,7 @@
 """Iterate the smoother over a pass until trajectory, outliers and noise levels all agree."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from estimators.inertia import InertiaLeash
@@ -7,7 +9,7 @@ from estimators.kernels.smoother import Evidence, Sweep, filter_errors, smooth_e
 from estimators.kernels.states import convert_all, correct_all
 from estimators.kernels.types import NOISE_INPUTS, RATE_FORM
 from estimators.layout import Levels
-from estimators.loosening import Loosener, pruned, with_margins
+from estimators.loosening import Loosener, extended_over_rejections, pruned, with_margins
 from estimators.priors import first_values, prior
 from estimators.solution import Solution, Start, chi_squares
 from estimators.tuning import Tuner
@@ -98,6 +100,15 @@ class Smoother:
 
 
 def smooth(start: Start, form: int) -> Solution:
+    solution = _iterate(start, form)
+    if solution.converged and (wider := extended_over_rejections(solution)):
+        with suppress(EstimationError):
+            other = _iterate(wider, form)
+            return other if other.converged and other.surprise < solution.surprise else solution
+    return solution
+
+
+def _iterate(start: Start, form: int) -> Solution:
     smoother, tuner, loosener = Smoother(start, form), Tuner(start.layout, start.levels), Loosener(start)
     (errors, covariances, _, _), leash = smoother.sweep, smoother.leash
     least, in_vain = np.inf, 0

@@ -22,6 +22,8 @@ LEAST_CONTRAST = 3.0
 """A stretch is loosened if its variance is this many times the quietest's."""
 SETTLED_GAIN = 2.0
 MARGIN_STEPS = 2
+RUN_MARGIN = 10
+"""Samples, for which a torque may act before its effect passes the gate."""
 MOST_TESTED = 8
 _LADDER = 2.0 ** np.arange(-8, 80)
 
@@ -49,6 +51,25 @@ def pruned(loosening: Floats, steps: Floats, surprise_with: Callable[[Floats], f
         if (without := surprise_with(trial)) < surprise + TOLL:
             loosening, surprise = trial, without
     return loosening
+
+
+def extended_over_rejections(solution: Start) -> Start | None:
+    """A start for another try, if a run of rejected samples adjoins a loosened stretch.
+
+    The torque may have acted for longer, and the rejections then hide the evidence for it.
+    """
+    rejected, loosening = solution.rejected.copy(), solution.loosening.copy()
+    for channel in solution.layout.observations.channels:
+        for first, beyond in true_runs(rejected[channel.rows]):
+            steps = slice(
+                channel.epochs[max(first - RUN_MARGIN, 0)],
+                channel.epochs[min(beyond + RUN_MARGIN, len(channel.rows)) - 1] + 1,
+            )
+            if beyond - first > 1 and (nearby := solution.loosening[steps]).any():
+                rejected[channel.rows[first:beyond]] = False
+                loosening[steps] = np.maximum(loosening[steps], nearby.mean(axis=0))
+    changed = not np.array_equal(rejected, solution.rejected)
+    return Start(solution.layout, solution.states, rejected, solution.levels, loosening) if changed else None
 
 
 def with_margins(loosening: Floats) -> Floats:

@@ -23,19 +23,13 @@ LARGEST_SHARE = 0.1
 
 def rates_alone(solution: Solution, rivals: Sequence[Solution]) -> Judged:
     observations, rate = solution.layout.observations, solution.states[:, 4:7]
-    sigma = np.sqrt(solution.motion_variance + (FIELD_TURNING**2 if observations.orbit is None else 0.0))
-    size, largest = (
-        np.linalg.norm(sigma, axis=1),
-        np.maximum(LARGEST_SIGMA, LARGEST_SHARE * np.linalg.norm(rate, axis=1)),
-    )
-    doubts = list(misfits(solution, observations.channels))
-    doubts.append(
-        Doubt(size > largest, "The rate about the field is unobserved: the field hardly moves in the body.", False)
-    )
-    for rival in close_rivals(solution, rivals):
-        apart = np.linalg.norm(rival.states[:, 4:7] - rate, axis=1)
-        reason = f"A second solution, up to {np.degrees(apart.max()):.2g}°/s away, fits about as well."
-        doubts.append(Doubt(apart > 5 * size, reason, is_misfit=False))
+    own = solution.motion_variance + (FIELD_TURNING**2 if observations.orbit is None else 0.0)
+    # Attitudes that differ about the field often fit alike, with nearly one rate.
+    apart = [(rival.states[:, 4:7] - rate) ** 2 for rival in close_rivals(solution, rivals)]
+    sigma = np.sqrt(own + np.max(apart, axis=0, initial=0.0))
+    largest = np.maximum(LARGEST_SIGMA, LARGEST_SHARE * np.linalg.norm(rate, axis=1))
+    reason = "The field does not fix the rate: it hardly moves in the body, or a second solution fits about as well."
+    doubts = [*misfits(solution, observations.channels), Doubt(np.linalg.norm(sigma, axis=1) > largest, reason, False)]
     estimate, misfit = assemble(
         "mag-rate", solution, observations.channels, doubts, {"rate_sigma_rad_s": sigma}, learned_by(solution)
     )

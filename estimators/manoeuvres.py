@@ -22,6 +22,12 @@ LARGEST_SAFE_TURN_DEG = 60.0
 def manoeuvres(solution: Solution) -> list[Event]:
     layout, seconds = solution.layout, solution.layout.observations.timeline.seconds
     stands_out = solution.loosening > LEAST_CONTRAST * usual_densities(layout, solution.levels)
+    for first, beyond in true_runs(
+        stands_out.sum(axis=1) > 0
+    ):  # Beside a thruster, a slightly rougher ride is nothing.
+        stands_out[first:beyond] &= solution.loosening[first:beyond] > 1e-5 * solution.loosening[first:beyond].max(
+            axis=0
+        )
     active = stands_out[:, TORQUE] | stands_out[:, TORQUE_WALK]
     if "torque_nm" in layout.blocks:  # A steady thrust loosens the model only where it begins and ends.
         torque = np.linalg.norm(layout.values(solution.states, "torque_nm"), axis=1)
