@@ -54,7 +54,7 @@ def pruned(loosening: Floats, steps: Floats, surprise_with: Callable[[Floats], f
 
 
 def extended_over_rejections(solution: Start) -> Start | None:
-    """A start for another try, if a run of rejected samples adjoins a loosened stretch.
+    """A start for another try, if rejected samples adjoin a loosened stretch.
 
     The torque may have acted for longer, and the rejections then hide the evidence for it.
     """
@@ -65,7 +65,7 @@ def extended_over_rejections(solution: Start) -> Start | None:
                 channel.epochs[max(first - RUN_MARGIN, 0)],
                 channel.epochs[min(beyond + RUN_MARGIN, len(channel.rows)) - 1] + 1,
             )
-            if beyond - first > 1 and (nearby := solution.loosening[steps]).any():
+            if (nearby := solution.loosening[steps]).any():
                 rejected[channel.rows[first:beyond]] = False
                 loosening[steps] = np.maximum(loosening[steps], nearby.mean(axis=0))
     changed = not np.array_equal(rejected, solution.rejected)
