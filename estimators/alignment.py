@@ -41,7 +41,7 @@ def align(solution: Solution, form: int) -> tuple[Solution, list[Parameter]]:
         kept = _by_majority(wide, candidates, kept, values, covariance)
         if kept:  # What was loosened may have been these errors, so it is found anew.
             start = replace(solution.recast(laid_out(kept)), loosening=np.zeros_like(solution.loosening))
-            refined = smooth(start, form)
+            refined = smooth(start, form, solution.surprise)
             improved = refined.converged and refined.surprise < solution.surprise
             solution, kept = (refined, kept) if improved else (solution, [])
     except EstimationError:

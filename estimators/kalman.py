@@ -19,6 +19,7 @@ from spacecraft.errors import EstimationError
 MOST_SWEEPS = 50
 HOPELESS_AFTER = 6
 """Sweeps in a row that each move the trajectory by ten sigma and find no better likelihood."""
+OUT_OF_REACH = 200.0
 LOOSEN_BY_SWEEP = 8
 """Noise may differ from step to step once one level for the pass has settled, or else from this sweep on."""
 HALVE_AFTER = 16
@@ -99,16 +100,17 @@ class Smoother:
         )
 
 
-def smooth(start: Start, form: int) -> Solution:
-    solution = _iterate(start, form)
+def smooth(start: Start, form: int, to_beat: float = np.inf) -> Solution:
+    """It gives up early if it stays far from the surprise `to_beat`."""
+    solution = _iterate(start, form, to_beat)
     if solution.converged and (wider := extended_over_rejections(solution)):
         with suppress(EstimationError):
-            other = _iterate(wider, form)
+            other = _iterate(wider, form, solution.surprise)
             return other if other.converged and other.surprise < solution.surprise else solution
     return solution
 
 
-def _iterate(start: Start, form: int) -> Solution:
+def _iterate(start: Start, form: int, to_beat: float) -> Solution:
     smoother, tuner, loosener = Smoother(start, form), Tuner(start.layout, start.levels), Loosener(start)
     (errors, covariances, _, _), leash = smoother.sweep, smoother.leash
     least, in_vain = np.inf, 0
@@ -121,7 +123,7 @@ def _iterate(start: Start, form: int) -> Solution:
         first = smoother.first()
         smoother.correct(fraction if count < HALVE_AFTER else fraction / 2)
         least, in_vain = min(least, smoother.surprise), 0 if smoother.surprise < least or movement < 10 else in_vain + 1
-        if in_vain == HOPELESS_AFTER:
+        if in_vain == HOPELESS_AFTER or (count >= HALVE_AFTER and smoother.surprise > to_beat + OUT_OF_REACH):
             break
         if turn < LARGEST_CORRECTION or count >= LOOSEN_BY_SWEEP:
             tuned = tuner.learn(evidence, *first, smoother.rejected)

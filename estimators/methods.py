@@ -121,7 +121,7 @@ def _solve(starts: list[Start], form: int) -> list[Solution]:
         if any(_alike(start, solution) for solution in solutions):
             continue
         try:
-            solutions.append(kalman.smooth(start, form))
+            solutions.append(kalman.smooth(start, form, min((own.surprise for own in solutions), default=np.inf)))
         except EstimationError as failure:
             failures.append(failure)
     if not solutions:

@@ -29,6 +29,8 @@ def mirrored(mission: Mission, calibrated: Telemetry, orbit: Orbit | None, found
     if len(time) < _LEAST_SAMPLES or time[-1] - time[0] < _SHORTEST or np.isnan(found.history.quaternion).all():
         return
     has_gyro = any(mission.sensors[name].kind == "gyro" for name in calibrated)
+    if has_gyro and not found.history.suspect.any():  # A mirrored field would not have turned as the gyro says.
+        return
     is_poor = found.history.suspect.mean() > 0.5 and not has_gyro and len(names) == 1
     for matrix in (-np.eye(3), *(_SWAPS if is_poor else ())):
         edited = {**calibrated, **{name: _turned(calibrated[name], matrix) for name in names}}
