@@ -15,7 +15,7 @@ def _live(spacecraft: str) -> sa.ColumnElement[bool]:
     return (all_passes.c.spacecraft == spacecraft) & ~all_passes.c.is_retired
 
 
-def _overlapping(spacecraft: str, start: int, stop: int) -> sa.ColumnElement[bool]:
+def overlapping(spacecraft: str, start: int, stop: int) -> sa.ColumnElement[bool]:
     return _live(spacecraft) & (all_passes.c.start_tai_ns <= stop) & (all_passes.c.stop_tai_ns >= start)
 
 
@@ -34,7 +34,7 @@ def name_pass(workspace: Workspace, spacecraft: str, start: int, stop: int, afte
     """
     with transaction(workspace) as connection:
         ids = sa.select(all_passes.c.pass_id)
-        own = ids.where(_overlapping(spacecraft, start, stop), all_passes.c.start_tai_ns > after)
+        own = ids.where(overlapping(spacecraft, start, stop), all_passes.c.start_tai_ns > after)
         if known := connection.scalar(own.order_by(all_passes.c.start_tai_ns)):
             return str(known)
         plain = unicodedata.normalize("NFKD", spacecraft).encode("ascii", "ignore").decode().lower()
@@ -53,7 +53,7 @@ def make_current(connection: sa.Connection, run_id: str) -> None:
     """The run's pass takes its span. Any other pass gives up what it had of that span, or is retired if that is all."""
     own = sa.select(runs.c.pass_id, all_passes.c.spacecraft, runs.c.start_tai_ns, runs.c.stop_tai_ns).join(all_passes)
     pass_id, spacecraft, start, stop = connection.execute(own.where(runs.c.run_id == run_id)).one()
-    others = sa.select(all_passes).where(_overlapping(spacecraft, start, stop), all_passes.c.pass_id != pass_id)
+    others = sa.select(all_passes).where(overlapping(spacecraft, start, stop), all_passes.c.pass_id != pass_id)
     for other in connection.execute(others).all():
         left = (other.start_tai_ns, start - 1) if other.start_tai_ns < start else (stop + 1, other.stop_tai_ns)
         if left[0] > left[1]:

@@ -1,13 +1,15 @@
 """Store a run: its files first, then everything that SQL sees of it in one transaction."""
 
+import io
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 import sqlalchemy as sa
 
 from spacecraft.arrays import Floats, Times, Vectors
@@ -17,11 +19,15 @@ from spacecraft.mission import Mission
 from spacecraft.results import Estimate, History, Residuals
 from storage import columns, schema
 from storage.calibrations import Use, insert_gyro_noise, insert_parameters, insert_use
+from storage.choices import choose
 from storage.deliveries import StoredFile, now
 from storage.passes import ensure_pass, make_current
 from storage.workspace import Workspace, transaction
 
 _ROWS_AT_ONCE = 20_000
+
+Role = Literal["routine", "chosen", "draft"]
+"""Whether a run becomes current; does so as an operator's choice; or does not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +38,7 @@ class Provenance:
     start: int
     stop: int
     fingerprint: str
-    """A digest of the measurements, the mission description, the orbit and any borrowed calibration."""
+    """A digest of the measurements, the mission description, the orbit, the software and any borrowed calibration."""
     mission: Mission
     files: Sequence[StoredFile]
     dropped: Mapping[str, Mapping[str, int]]
@@ -40,6 +46,10 @@ class Provenance:
     orbit: str | None
     orbit_path: str | None
     software_version: str
+    inputs: Mapping[str, str]
+    """Where the archive keeps each file that the mission names."""
+    left_out: Sequence[str]
+    role: Role
 
     @property
     def run_id(self) -> str:
@@ -59,13 +69,33 @@ class Products:
 
 
 def reuse_run(workspace: Workspace, provenance: Provenance) -> bool:
-    """Whether the pass already has a run made from these very inputs; if so, that is current afterwards."""
+    """Whether the pass already has a run made from these very inputs; if so, that takes the role."""
     runs = schema.runs
-    made = sa.select(runs.c.run_id).where(runs.c.run_id == provenance.run_id, runs.c.status != "failed")
-    with transaction(workspace, writes=True) as connection:
-        if found := connection.scalar(made):
-            make_current(connection, found)
-    return found is not None
+    made = sa.select(runs.c.is_current, schema.all_passes).join_from(runs, schema.all_passes)
+    made = made.where(runs.c.run_id == provenance.run_id, runs.c.status != "failed")
+    with transaction(workspace) as connection:
+        if (found := connection.execute(made).first()) is None:
+            return False
+    is_whole = (found.start_tai_ns, found.stop_tai_ns) == (provenance.start, provenance.stop)
+    if not (found.is_current and is_whole and provenance.role == "routine"):
+        with transaction(workspace, writes=True) as connection:
+            _take_role(connection, provenance)
+    return True
+
+
+def _take_role(connection: sa.Connection, provenance: Provenance) -> None:
+    if provenance.role != "draft" and not _is_overtaken(connection, provenance):
+        (choose if provenance.role == "chosen" else make_current)(connection, provenance.run_id)
+
+
+def _is_overtaken(connection: sa.Connection, provenance: Provenance) -> bool:
+    """Whether a file has come for the span meanwhile, as when a worker outlives its command and so its turn."""
+    files, spans = schema.files.c, schema.file_spans.c
+    own = sa.select(sa.func.max(files.delivery_number)).where(files.file_id.in_([f.file_id for f in provenance.files]))
+    later = sa.select(files.file_id).join(schema.file_spans).where(files.delivery_number > connection.scalar(own))
+    later = later.where(files.spacecraft == provenance.mission.spacecraft.name)
+    later = later.where(spans.start_tai_ns <= provenance.stop, spans.stop_tai_ns >= provenance.start)
+    return provenance.role == "routine" and connection.scalar(later) is not None
 
 
 def publish_failure(workspace: Workspace, provenance: Provenance, reason: str) -> None:
@@ -108,7 +138,7 @@ def publish(workspace: Workspace, provenance: Provenance, products: Products) ->
             for index, event in enumerate(estimate.events, 1):
                 row = {"run_id": run_id, "number": index, "kind": event.kind, "message": event.message}
                 connection.execute(schema.events.insert().values(row | columns.span_columns(event.start, event.stop)))
-        make_current(connection, run_id)
+        _take_role(connection, provenance)
 
 
 def _typical_sigma_deg(history: History) -> float | None:
@@ -140,6 +170,8 @@ def _insert_run(connection: sa.Connection, provenance: Provenance, outcome: Mapp
             mission=mission.model_dump_json(exclude_none=True),
             settings=mission.estimator.model_dump_json(),
             dropped=json.dumps(provenance.dropped),
+            inputs=json.dumps(provenance.inputs),
+            left_out=json.dumps(provenance.left_out),
             **values | columns.span_columns(provenance.start, provenance.stop) | dict(outcome),
         )
     )
@@ -156,10 +188,22 @@ def _insert_samples(connection: sa.Connection, run_number: int, history: pa.Tabl
     names = schema.attitude_samples.columns.keys()
     table = history.append_column("run_number", pa.repeat(run_number, len(history))).select(names)
     table = table.set_column(names.index("time_utc"), "time_utc", pc.cast(table["time_utc"], pa.string()))
-    marks = ", ".join(["?" if connection.dialect.paramstyle == "qmark" else "%s"] * len(names))
-    statement = f"INSERT INTO {schema.attitude_samples.name} ({', '.join(names)}) VALUES ({marks})"
+    target = f"{schema.attitude_samples.name} ({', '.join(names)})"
+    if connection.dialect.name == "postgresql":
+        _copy(connection.connection.driver_connection, target, table)
+        return
+    statement = f"INSERT INTO {target} VALUES ({', '.join('?' * len(names))})"
     for batch in table.to_batches(_ROWS_AT_ONCE):
         connection.exec_driver_sql(statement, list(zip(*(column.to_pylist() for column in batch.columns), strict=True)))
+
+
+def _copy(driver: Any, target: str, table: pa.Table) -> None:
+    """Arrow writes each number with the digits that give it back exactly."""
+    with driver.cursor().copy(f"COPY {target} FROM STDIN (FORMAT csv, ENCODING 'UTF8')") as copy:
+        for batch in table.to_batches(_ROWS_AT_ONCE):
+            text = io.BytesIO()
+            pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False))
+            copy.write(text.getvalue())
 
 
 def _statistics(residuals: Residuals) -> list[dict[str, Any]]:

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 import sqlalchemy as sa
 
-from spacecraft.errors import UsageError, suggest
+from spacecraft.errors import UsageError
 from storage import columns, schema
+from storage.listing import resolve
 from storage.schema import all_passes, calibrations, events, files, residual_stats, run_calibrations, run_files, runs
 from storage.workspace import Workspace, transaction
 
@@ -66,21 +67,24 @@ def current_run(workspace: Workspace, pass_id: str) -> StoredRun | None:
     return None if run_id is None else load_run(workspace, run_id)
 
 
+def last_run(workspace: Workspace, name: str) -> sa.Row[Any]:
+    """The run that a name means: for a pass, its current run or else its last. See `listing.resolve`."""
+    with transaction(workspace) as connection:
+        meant = resolve(connection, name, or_run=True)
+        named = sa.select(runs, (runs.c.run_id == meant).label("is_named"), all_passes.c.is_retired).join(all_passes)
+        named = named.where((runs.c.pass_id == meant) | (runs.c.run_id == meant))
+        found = connection.execute(named.order_by(runs.c.is_current.desc(), runs.c.run_number.desc())).first()
+    if found is None:
+        raise UsageError(f'Pass "{meant}" has been replaced by another, and its runs pruned. See sunline passes.')
+    return found
+
+
 def find_run(workspace: Workspace, name: str) -> str:
     """The current run of the pass of this name, or else the run of this name, if it has a history."""
-    with transaction(workspace) as connection:
-        named = sa.select(runs).where((runs.c.pass_id == name) | (runs.c.run_id == name))
-        found = connection.execute(named.order_by(runs.c.is_current.desc(), runs.c.run_number.desc())).first()
-        if found is None:
-            known = connection.scalars(sa.select(all_passes.c.pass_id).where(~all_passes.c.is_retired)).all()
-            hint = (
-                suggest(name, known[-200:])
-                if 0 < len(known) <= 200
-                else 'List them with sunline query "SELECT * FROM passes".'
-            )
-            raise UsageError(f'There is no pass "{name}". {hint}')
+    found = last_run(workspace, name)
     if found.status == "failed":
         raise UsageError(f'"{name}" has no attitude history, because its run failed: {found.reason}')
-    if not found.is_current and found.run_id != name:
-        raise UsageError(f'Pass "{name}" has been replaced by another. For its last history, name run {found.run_id}.')
+    if not found.is_current and not found.is_named:
+        cause = "has been replaced by another" if found.is_retired else "has no current run"
+        raise UsageError(f'Pass "{name}" {cause}. For its last history, name run {found.run_id}.')
     return str(found.run_id)

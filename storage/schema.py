@@ -1,8 +1,11 @@
 """The catalogue's tables as they are today. `migrations` builds them, and the views over them."""
 
+import math
+from typing import Any
+
 import sqlalchemy as sa
 
-REVISION = "0001"
+REVISION = "0002"
 """The newest migration."""
 
 metadata = sa.MetaData(
@@ -13,6 +16,24 @@ metadata = sa.MetaData(
         "ix": "ix_%(table_name)s_%(column_0_N_name)s",
     }
 )
+
+
+class _Text(sa.TypeDecorator[str]):
+    """A damaged file can put a NUL in a message, and PostgreSQL cannot hold one."""
+
+    impl, cache_ok = sa.Text, True
+
+    def process_bind_param(self, value: str | None, dialect: sa.Dialect) -> str | None:
+        return value and value.replace("\0", "\\x00").encode(errors="backslashreplace").decode()
+
+
+class _Real(sa.TypeDecorator[float]):
+    """NaN is null in PostgreSQL too."""
+
+    impl, cache_ok = sa.Double, True
+
+    def process_bind_param(self, value: Any, dialect: sa.Dialect) -> float | None:
+        return None if value is None or math.isnan(value) else float(value)
 
 
 def _required(kind: type[sa.types.TypeEngine], names: str) -> list[sa.Column]:
@@ -35,10 +56,10 @@ files = sa.Table(
     "files",
     metadata,
     sa.Column("file_id", sa.Integer, primary_key=True),
-    *_required(sa.Text, "spacecraft name status reader_digest"),
-    *_optional(sa.Text, "sha256 reason original_path measurements_path dropped notes flagged_path"),
+    *_required(_Text, "spacecraft name status reader_digest"),
+    *_optional(_Text, "sha256 reason original_path measurements_path dropped notes flagged_path"),
     *_required(sa.DateTime, "received_utc"),
-    *_required(sa.Integer, "delivery_number"),
+    sa.Column("delivery_number", sa.Integer, nullable=False, index=True),
     sa.UniqueConstraint("spacecraft", "name", "sha256"),
 )
 
@@ -47,14 +68,14 @@ file_spans = sa.Table(
     metadata,
     sa.Column("file_id", sa.ForeignKey("files.file_id"), primary_key=True),
     sa.Column("start_tai_ns", sa.BigInteger, primary_key=True),
-    *_required(sa.BigInteger, "stop_tai_ns"),
+    sa.Column("stop_tai_ns", sa.BigInteger, nullable=False, index=True),
 )
 
 all_passes = sa.Table(
     "all_passes",
     metadata,
-    sa.Column("pass_id", sa.Text, primary_key=True),
-    *_required(sa.Text, "spacecraft"),
+    sa.Column("pass_id", _Text, primary_key=True),
+    *_required(_Text, "spacecraft"),
     *_span(),
     *_required(sa.Boolean, "is_retired"),
     sa.Index(None, "spacecraft", "start_tai_ns"),
@@ -63,19 +84,20 @@ all_passes = sa.Table(
 runs = sa.Table(
     "runs",
     metadata,
-    sa.Column("run_id", sa.Text, primary_key=True),
+    sa.Column("run_id", _Text, primary_key=True),
     sa.Column("run_number", sa.Integer, nullable=False, unique=True),
     sa.Column("pass_id", sa.ForeignKey("all_passes.pass_id"), nullable=False, index=True),
-    *_required(sa.Text, "estimator status"),
+    *_required(_Text, "estimator status"),
     *_required(sa.Boolean, "is_current"),
-    *_required(sa.Text, "reason"),
+    *_required(_Text, "reason"),
     *_span(),
     *_required(sa.Integer, "samples suspect_samples"),
-    *_optional(sa.Double, "sigma_deg"),
+    *_optional(_Real, "sigma_deg"),
     *_required(sa.DateTime, "created_utc"),
-    *_required(sa.Text, "software_version field_model mission settings learned dropped"),
-    *_optional(sa.Text, "orbit orbit_path folder"),
-    *_required(sa.Text, "fingerprint"),
+    *_required(_Text, "software_version field_model mission settings learned dropped"),
+    *_optional(_Text, "orbit orbit_path folder"),
+    *_required(_Text, "fingerprint"),
+    *_optional(_Text, "inputs left_out"),
     sa.Index(
         "one_current_run",
         "pass_id",
@@ -90,7 +112,7 @@ run_files = sa.Table(
     metadata,
     _key_of_run(),
     sa.Column("file_id", sa.ForeignKey("files.file_id"), primary_key=True),
-    *_required(sa.Text, "measurements_path"),
+    *_required(_Text, "measurements_path"),
 )
 
 attitude_samples = sa.Table(
@@ -99,32 +121,32 @@ attitude_samples = sa.Table(
     sa.Column("run_number", sa.ForeignKey("runs.run_number"), primary_key=True),
     sa.Column("tai_ns", sa.BigInteger, primary_key=True),
     sa.Column("time_utc", sa.DateTime, nullable=False, index=True),
-    *_optional(sa.Double, "qx qy qz qw wx wy wz roll_deg pitch_deg yaw_deg sigma_x_deg sigma_y_deg sigma_z_deg"),
-    *_required(sa.Text, "mode quality"),
+    *_optional(_Real, "qx qy qz qw wx wy wz roll_deg pitch_deg yaw_deg sigma_x_deg sigma_y_deg sigma_z_deg"),
+    *_required(_Text, "mode quality"),
     sqlite_with_rowid=False,
 )
 
 calibrations = sa.Table(
     "calibrations",
     metadata,
-    sa.Column("calibration_id", sa.Text, primary_key=True),
-    *_required(sa.Text, "spacecraft sensor source terms notes unit"),
+    sa.Column("calibration_id", _Text, primary_key=True),
+    *_required(_Text, "spacecraft sensor source terms notes unit"),
     *_optional(sa.DateTime, "start_utc stop_utc"),
     *_optional(sa.BigInteger, "start_tai_ns stop_tai_ns"),
     *_required(sa.Integer, "samples"),
     *_required(sa.Boolean, "is_weak"),
-    *_required(sa.Double, "unit_nt bias_x_nt bias_y_nt bias_z_nt"),
-    *_optional(sa.Double, "rms_before_nt rms_after_nt"),
+    *_required(_Real, "unit_nt bias_x_nt bias_y_nt bias_z_nt"),
+    *_optional(_Real, "rms_before_nt rms_after_nt"),
     *_required(sa.DateTime, "created_utc"),
-    *_required(sa.Text, "fitted_to parameters"),
+    *_required(_Text, "fitted_to parameters"),
 )
 
 calibration_parameters = sa.Table(
     "calibration_parameters",
     metadata,
     sa.Column("calibration_id", sa.ForeignKey("calibrations.calibration_id"), primary_key=True),
-    sa.Column("name", sa.Text, primary_key=True),
-    *_required(sa.Double, "value sigma"),
+    sa.Column("name", _Text, primary_key=True),
+    *_required(_Real, "value sigma"),
 )
 
 run_calibrations = sa.Table(
@@ -133,17 +155,17 @@ run_calibrations = sa.Table(
     _key_of_run(),
     sa.Column("calibration_id", sa.ForeignKey("calibrations.calibration_id"), primary_key=True),
     *_required(sa.Boolean, "is_pinned"),
-    *_optional(sa.Double, "pass_rms_before_nt pass_rms_after_nt"),
+    *_optional(_Real, "pass_rms_before_nt pass_rms_after_nt"),
 )
 
 run_parameters = sa.Table(
     "run_parameters",
     metadata,
     _key_of_run(),
-    sa.Column("owner", sa.Text, primary_key=True),
-    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("owner", _Text, primary_key=True),
+    sa.Column("name", _Text, primary_key=True),
     *_required(sa.Integer, "number"),
-    *_required(sa.Double, "value sigma prior_sigma"),
+    *_required(_Real, "value sigma prior_sigma"),
     *_required(sa.Boolean, "is_determined"),
 )
 
@@ -151,24 +173,24 @@ gyro_noise = sa.Table(
     "gyro_noise",
     metadata,
     _key_of_run(),
-    sa.Column("sensor", sa.Text, primary_key=True),
-    sa.Column("axis", sa.Text, primary_key=True),
-    *_required(sa.Text, "basis"),
-    *_required(sa.Double, "angle_random_walk_rad_sqrt_s bias_stability_rad_s bias_stability_tau_s"),
+    sa.Column("sensor", _Text, primary_key=True),
+    sa.Column("axis", _Text, primary_key=True),
+    *_required(_Text, "basis"),
+    *_required(_Real, "angle_random_walk_rad_sqrt_s bias_stability_rad_s bias_stability_tau_s"),
     *_required(sa.Boolean, "is_upper_bound"),
-    *_optional(sa.Double, "rate_random_walk_rad_s_sqrt_s"),
-    *_required(sa.Text, "curve"),
+    *_optional(_Real, "rate_random_walk_rad_s_sqrt_s"),
+    *_required(_Text, "curve"),
 )
 
 residual_stats = sa.Table(
     "residual_stats",
     metadata,
     _key_of_run(),
-    sa.Column("sensor", sa.Text, primary_key=True),
-    sa.Column("axis", sa.Text, primary_key=True),
-    *_required(sa.Text, "unit"),
+    sa.Column("sensor", _Text, primary_key=True),
+    sa.Column("axis", _Text, primary_key=True),
+    *_required(_Text, "unit"),
     *_required(sa.Integer, "samples rejected"),
-    *_optional(sa.Double, "mean std mean_abs abs_p68 normalised_rms"),
+    *_optional(_Real, "mean std mean_abs abs_p68 normalised_rms"),
 )
 
 events = sa.Table(
@@ -176,7 +198,31 @@ events = sa.Table(
     metadata,
     _key_of_run(),
     sa.Column("number", sa.Integer, primary_key=True),
-    *_required(sa.Text, "kind"),
+    *_required(_Text, "kind"),
     *_span(),
-    *_required(sa.Text, "message"),
+    *_required(_Text, "message"),
+)
+
+choices = sa.Table(
+    "choices",
+    metadata,
+    sa.Column("pass_id", sa.ForeignKey("all_passes.pass_id"), primary_key=True),
+    *_required(sa.Integer, "delivery_number"),
+    *_required(sa.DateTime, "chosen_utc"),
+)
+
+pending_spans = sa.Table(
+    "pending_spans",
+    metadata,
+    *_required(_Text, "spacecraft"),
+    *_required(sa.BigInteger, "start_tai_ns stop_tai_ns"),
+)
+
+watched = sa.Table(
+    "watched",
+    metadata,
+    sa.Column("spacecraft", _Text, primary_key=True),
+    sa.Column("path", _Text, primary_key=True),
+    *_required(_Text, "signature"),
+    *_required(sa.Integer, "failures"),
 )

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import uuid
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -27,23 +27,17 @@ class Workspace:
         elsewhere = os.environ.get("SUNLINE_DATABASE_URL")
         if not create and not elsewhere and not (self.folder / DATABASE_FILE).is_file():
             raise UsageError(f"{folder}: there is no workspace here. Check --workspace, or make one with sunline run.")
+        url = sa.URL.create("sqlite", database=str(self.folder / DATABASE_FILE))
         try:
+            self._engine = database.connect(database.parse_url(elsewhere) if elsewhere else url)
             if create:
                 self.folder.mkdir(parents=True, exist_ok=True)
-            url = (
-                sa.make_url(elsewhere)
-                if elsewhere
-                else sa.URL.create("sqlite", database=str(self.folder / DATABASE_FILE))
-            )
-            self._engine = database.connect(url)
         except OSError as error:
             raise WorkspaceError(f"{folder}: {error.strerror}. Choose a folder that can be written.") from error
-        except (sa.exc.ArgumentError, ValueError):
-            raise WorkspaceError(
-                "SUNLINE_DATABASE_URL is not a database URL. Write it as dialect://host/name."
-            ) from None
         except ImportError as error:
-            raise WorkspaceError(f"SUNLINE_DATABASE_URL needs the driver {error.name}. Install it.") from error
+            raise WorkspaceError(
+                "SUNLINE_DATABASE_URL needs the driver psycopg. Install Sunline with its postgres extra."
+            ) from error
         database.migrate(self._engine)
 
     def query(self, sql: str) -> pd.DataFrame:
@@ -54,6 +48,11 @@ class Workspace:
 
 def transaction(workspace: Workspace, *, writes: bool = False) -> AbstractContextManager[sa.Connection]:
     return database.transaction(workspace._engine, writes=writes)
+
+
+def is_on_server(workspace: Workspace) -> bool:
+    """Whether other machines can share its catalogue."""
+    return workspace._engine.dialect.name == "postgresql"
 
 
 def stream(workspace: Workspace, sql: str) -> AbstractContextManager[Result]:
@@ -81,7 +80,18 @@ def write_atomically(path: Path, content: bytes) -> None:
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(path)
+            sync_folder(path.parent)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise WorkspaceError(f"{path}: {error.strerror}. Make room or mend its permissions, and run again.") from error
+
+
+def sync_folder(folder: Path) -> None:
+    """So that a new name outlasts a power cut, as the catalogue's record of it will. Not every system can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
