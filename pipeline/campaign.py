@@ -18,6 +18,7 @@ from spacecraft.errors import suggest
 from spacecraft.timescales import format_utc
 from storage import deliveries
 from storage.calibrations import StoredCalibration, as_parameters, save_calibration
+from storage.listing import resolve_pass
 from storage.passes import pass_spans
 from storage.runs import Row, StoredRun, current_run
 from storage.workspace import Workspace
@@ -47,10 +48,10 @@ def choose_passes(
     spans = pass_spans(workspace, spacecraft)
     if not spans:
         raise UsageError(f'The workspace has no pass of "{spacecraft}". Give its files to sunline run first.')
+    names = [resolve_pass(workspace, name, spacecraft) for name in names]
     for name in names:
         if name not in spans:
-            hint = suggest(name, spans) if len(spans) <= 200 else 'List them with sunline query "SELECT * FROM passes".'
-            raise UsageError(f'There is no pass "{name}" of "{spacecraft}". {hint}')
+            raise UsageError(f'Pass "{name}" has been replaced by another. List the passes with sunline passes.')
     named = {name: span for name, span in spans.items() if name in names or not names}
     cut = {name: (max(first, start or first), min(last, stop or last)) for name, (first, last) in named.items()}
     if not (chosen := {name: span for name, span in cut.items() if span[0] <= span[1]}):
@@ -105,7 +106,7 @@ def _read_arcs(
     with arc_reader(workspace, mission) as read:
         for pass_id, span in passes.items():
             try:
-                found = read(Window(*span, 0, [file.file_id for file in files_in(span, covered)]))
+                found = read(Window(*span, 0, files_in(span, covered)))
             except WorkspaceError:
                 raise
             except SunlineError as error:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from pipeline import output
-from pipeline.commands import calibrate, export, results, setup, solve
+from pipeline.commands import calibrate, export, history, results, setup, solve, upkeep
 
 app = typer.Typer(
     help="Turn a spacecraft's telemetry into a definitive attitude history.",
@@ -24,10 +24,20 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     setup.init: "init downlink.csv orbit.tle --output mission.toml",
     setup.check: "check downlink/ --mission mission.toml",
     solve.run: "run downlink/ --mission mission.toml --workspace workspace",
+    solve.serve: "serve --inbox downlink/ --every 300",
+    solve.reprocess: "reprocess latest --without gps --draft",
+    history.passes: "passes --start 2024-03-01",
+    history.runs: "runs latest",
+    history.show: "show latest",
+    history.compare: "compare latest spinner-20240301T120000-3f2a",
+    history.promote: "promote spinner-20240301T120000-3f2a",
     results.query: 'query "SELECT time_utc, qx, qy, qz, qw FROM attitude LIMIT 5" --format csv',
     export.export: "export --start 2024-03-01 --stop 2024-03-07 --step 10 --format aem --output week.aem",
     results.report: "report spinner-20240301T120000 --output pass.html",
     calibrate.calibrate: "calibrate --start 2024-03-01 --stop 2024-03-07",
+    upkeep.withdraw: "withdraw mag-0301.csv",
+    upkeep.prune: "prune --older-than 90 --dry-run",
+    upkeep.verify: "verify --clear",
     solve.demo: "demo --workspace demo-workspace",
 }
 for _command, _example in _EXAMPLES.items():

@@ -9,7 +9,7 @@ import numpy as np
 from ingest.simulator.motion import Truth
 from ingest.simulator.scenario import simulate
 from ingest.simulator.scenarios import GYROLESS, SPINNER, TUMBLER
-from pipeline.job import log, prepare
+from pipeline.job import Spread, log, prepare
 from pipeline.orchestration import execute_flows
 from pipeline.output import shortest, write_table
 from spacecraft.arrays import Vectors
@@ -37,7 +37,7 @@ def run_demo(folder: Path, out: TextIO) -> bool:
         prepare(simulation.files, simulation.mission_file, folder, {"name": estimator})
         for simulation, (_, estimator) in zip(flown, _CASES, strict=True)
     ]
-    summaries = execute_flows(jobs)
+    summaries = execute_flows(jobs, Spread())
     solved = [
         (done, simulation.truth)
         for summary, simulation in zip(summaries, flown, strict=True)

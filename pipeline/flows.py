@@ -1,58 +1,220 @@
-"""The Prefect flow: one coarse task for each step. The workspace, not Prefect's cache, knows what is done."""
+"""The Prefect flows: one coarse task for each step. The workspace, not Prefect's cache, knows what is done."""
 
+import logging
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from prefect import flow, get_client, task
+import typer
+from prefect import Task, flow, get_client, task
 from prefect.cache_policies import NO_CACHE
 from prefect.events.worker import EventsWorker
+from prefect.logging import get_run_logger
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import task_run
-from prefect.server.api.server import SubprocessASGIServer
 from prefect.settings import (
     PREFECT_API_URL,
     PREFECT_SERVER_DATABASE_CONNECTION_URL,
     PREFECT_SERVER_EPHEMERAL_ENABLED,
     temporary_settings,
 )
+from prefect.states import Failed, State
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from ingest.passes import Span
+from pipeline import announcing
+from pipeline.commands.options import overrides
+from pipeline.inbox import process_inbox
 from pipeline.intake import ingest_file
-from pipeline.job import FileOutcome, Job, PassOutcome, Summary
-from pipeline.planning import Window, plan_passes
+from pipeline.job import FileOutcome, Job, PassOutcome, Spread, Summary, log, prepare
+from pipeline.output import printable
+from pipeline.own_server import START_SECONDS
+from pipeline.planning import Order, Window, plan_passes
+from pipeline.reprocessing import Request, reprocess
 from pipeline.sequence import Steps, run_steps
 from pipeline.solving import solve_pass
-from spacecraft import SunlineError
-from spacecraft.timescales import format_utc
+from pipeline.workers import Workers, lost
+from spacecraft import SunlineError, WorkspaceError
+from spacecraft.mission.settings import EstimatorName
 
-START_SECONDS = 180
-"""For a temporary server. Prefect's own 20 s runs out on a busy machine."""
-
-_PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+RETRY_SECONDS = [2.0, 10.0, 30.0]
 
 
-@task(task_run_name=lambda: f"ingest {Path(task_run.parameters['path']).name}", **_PLAIN)
+def _is_passing(_task: Any, _run: Any, state: State[Any]) -> bool:
+    """A full disk or a lost database may mend. A bad file or pass is an outcome, and no exception."""
+    return isinstance(state.data, WorkspaceError | OSError)
+
+
+_STEP: dict[str, Any] = {
+    "cache_policy": NO_CACHE,
+    "persist_result": False,
+    "retries": len(RETRY_SECONDS),
+    "retry_delay_seconds": RETRY_SECONDS,
+    "retry_condition_fn": _is_passing,
+}
+
+
+@task(task_run_name=lambda: printable(f"ingest {Path(task_run.parameters['path']).name}"), **_STEP)
 def ingest(job: Job, path: str) -> FileOutcome:
-    return ingest_file(job, path)
+    announcing.file_done(outcome := ingest_file(job, path))
+    return outcome
 
 
-@task(task_run_name="plan passes", **_PLAIN)
+@task(task_run_name="plan passes", **_STEP)
 def plan(job: Job, spans: Sequence[Span]) -> list[Window]:
     return plan_passes(job, spans)
 
 
-@task(task_run_name=lambda: f"solve {format_utc(task_run.parameters['window'].start)}", **_PLAIN)
-def solve(job: Job, window: Window) -> PassOutcome | None:
-    return solve_pass(job, window)
+def _solving(solver: Callable[[Job, Window], PassOutcome | None]) -> Task[..., PassOutcome | None]:
+    @task(task_run_name="solve {window.label}", **_STEP)
+    def solve(job: Job, window: Window) -> PassOutcome | None:
+        if outcome := solver(job, window):
+            announcing.pass_done(outcome)
+        return outcome
+
+    return solve
 
 
-@flow(name="sunline-process", persist_result=False)
-def process_flow(job: Job) -> Summary:
+@contextmanager
+def _steps(workspace: str, spread: Spread) -> Iterator[Steps]:
+    with ExitStack() as stack:
+        workers = stack.enter_context(Workers(spread.workers))
+        solve, runners = _solving(solve_pass if spread.dask else workers.solve), list[TaskRunner[Any]]()
+
+        def solve_all(orders: Sequence[Order]) -> Iterator[PassOutcome | None]:
+            if spread == Spread():
+                yield from (solve(*order) for order in orders)
+                return
+            runners[:] = runners or [stack.enter_context(_runner(workspace, spread))]
+            futures = [runners[0].submit(solve, {"job": job, "window": window}) for job, window in orders]
+            for future, (_, window) in zip(futures, orders, strict=True):
+                try:
+                    yield future.result()
+                except Exception as error:
+                    if type(error).__name__ != "KilledWorker":
+                        raise
+                    announcing.pass_done(outcome := lost(window))
+                    yield outcome
+
+        yield Steps(ingest, plan, solve_all)
+
+
+def _runner(workspace: str, spread: Spread) -> Any:
+    if not spread.dask:
+        return ThreadPoolTaskRunner(max_workers=spread.workers)
+    from pipeline.cluster import dask_runner
+
+    return dask_runner(spread.dask, workspace)
+
+
+class _ToPrefect(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.target = get_run_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.target.log(record.levelno, "%s", printable(record.getMessage()))
+
+
+def _conduct(workspace: str, spread: Spread, work: Callable[[Steps], Summary]) -> State[Any]:
+    """Its messages go to the flow run's log, and a fault that the user can mend fails the run with no traceback."""
+    before = log.handlers, log.level, log.propagate
+    log.handlers, log.propagate = [_ToPrefect()], False
+    log.setLevel(logging.INFO)
+    try:
+        with _steps(workspace, spread) as steps:
+            return announcing.conclude(work(steps))
+    except (SunlineError, typer.BadParameter) as error:
+        return Failed(message=printable(str(error)), data=error)
+    finally:
+        log.handlers, level, log.propagate = before
+        log.setLevel(level)
+
+
+@flow(name="sunline-process", persist_result=False, validate_parameters=False)
+def process_flow(job: Job, spread: Spread) -> State[Any]:
     """Ingest telemetry files, and solve the passes that they touch."""
-    return run_steps(job, Steps(ingest, plan, solve))
+    return _conduct(job.workspace, spread, lambda steps: run_steps(job, steps))
+
+
+@flow(name="sunline-inbox", persist_result=False)
+def inbox_flow(
+    inbox: str,
+    mission: str,
+    workspace: str,
+    settings: list[str],
+    settle_s: float,
+    workers: int = 1,
+    dask: str | None = None,
+) -> State[Any]:
+    """Process what is new in the inbox and the orbit file."""
+
+    def tick(steps: Steps) -> Summary:
+        return process_inbox(prepare([], mission, workspace, overrides(settings)), inbox, settle_s, steps)
+
+    return _conduct(workspace, Spread(workers, dask), tick)
+
+
+@flow(name="sunline-reprocess", persist_result=False)
+def reprocess_flow(
+    passes: list[str] | None = None,
+    start: str | None = None,
+    stop: str | None = None,
+    estimator: EstimatorName | None = None,
+    settings: list[str] | None = None,
+    without: list[str] | None = None,
+    calibration: str | None = None,
+    orbit: str | None = None,
+    mission: str | None = None,
+    draft: bool = False,
+    spacecraft: str | None = None,
+    workspace: str = "workspace",
+    workers: int = 1,
+    dask: str | None = None,
+) -> State[Any]:
+    """Solve stored passes again. Whatever is left blank stays as in each pass's current run.
+
+    Args:
+        passes: Their names, the start of a name, or "latest".
+        start: UTC. Take the passes from this date or time.
+        stop: A date alone means to its end.
+        estimator: Another estimator.
+        settings: Each as KEY=VALUE, such as smooth=false or sensors.mag.noise=0.3.
+        without: Sensors to leave out.
+        calibration: auto, own, laboratory, off, or a stored calibration's identifier.
+        orbit: The path of another orbit file.
+        mission: The path of a corrected mission file.
+        draft: Store the runs, but leave the current ones current.
+        spacecraft: Only this spacecraft's passes.
+        workspace: The folder that holds the results.
+        workers: Solve in so many processes.
+        dask: Or on the Dask cluster at this address.
+    """
+
+    def redo(steps: Steps) -> Summary:
+        given = overrides(settings) | ({"estimator.name": estimator} if estimator else {})
+        which = list(passes or ()), start, stop, spacecraft
+        return reprocess(
+            Request(workspace, *which, mission, given, orbit, calibration, list(without or ()), draft), steps
+        )
+
+    return _conduct(workspace, Spread(workers, dask), redo)
+
+
+@flow(name="sunline-reprocess", persist_result=False, validate_parameters=False)
+def _request_flow(request: Request, spread: Spread) -> State[Any]:
+    return _conduct(request.workspace, spread, lambda steps: reprocess(request, steps))
+
+
+def run_flow(work: Job | Request, spread: Spread) -> Summary:
+    chosen: Any = process_flow if isinstance(work, Job) else _request_flow
+    state = chosen(work, spread, return_state=True)
+    result = getattr(state.data, "result", state.data)
+    if isinstance(result, Summary):
+        return result
+    raise result if isinstance(result, BaseException) else SunlineError(f"The flow run ended as {state}.")
 
 
 @contextmanager
@@ -67,6 +229,8 @@ def server() -> Iterator[None]:
                 )
         yield
         return
+
+    from prefect.server.api.server import SubprocessASGIServer
 
     with tempfile.TemporaryDirectory() as folder:
         database = f"sqlite+aiosqlite:///{folder}/prefect.db"

@@ -22,7 +22,7 @@ def digest_of(*parts: object) -> str:
 
 def _reader_digest(name: str, mission: Mission) -> str:
     keys = {
-        key: (sensor.reading_keys, mission.bad_spans(key), sensor.xtce and _content_digest(mission.beside(sensor.xtce)))
+        key: (sensor.reading_keys, mission.bad_spans(key), sensor.xtce and content_digest(mission.beside(sensor.xtce)))
         for key, sensor in sensors_in(name, mission).items()
     }
     has_torque = any(mission.sensors[key].kind == "torque" for key in keys)
@@ -30,7 +30,7 @@ def _reader_digest(name: str, mission: Mission) -> str:
     return digest_of(keys, mission.passes.gap_minutes, craft.launch, has_torque and craft.inertia)
 
 
-def _content_digest(path: Path) -> str | None:
+def content_digest(path: Path) -> str | None:
     try:
         return hashlib.sha256(read_bytes(path)).hexdigest()
     except ReadError:
@@ -48,9 +48,11 @@ def ingest_file(job: Job, path: str) -> FileOutcome:
     except (ReadError, OSError) as error:
         reason = str(error) if isinstance(error, ReadError) else f"{path}: {error.strerror}. Check the disk."
         failed = deliveries.record_failure(workspace, delivery, reason.encode(errors="backslashreplace").decode())
-        return _outcome(failed, [])
+        return replace(_outcome(failed, []), is_archived=False)
     delivery = replace(delivery, sha256=sha256, original_path=original_path)
     if known := deliveries.find_file(workspace, delivery):
+        if known.status == "withdrawn":
+            return FileOutcome(name, "withdrawn", "", [])
         deliveries.note_return(workspace, known)
     before = deliveries.spans_of(workspace, known) if known else []
     if known and known.status == "read" and known.reader_digest == delivery.reader_digest:
@@ -67,6 +69,19 @@ def read_again(workspace: Workspace, mission: Mission, file: StoredFile) -> File
     """From the archive."""
     described = replace(file, reader_digest=_reader_digest(file.name, mission))
     return _read(workspace, mission, described, deliveries.spans_of(workspace, file))
+
+
+def read_aside(workspace: Workspace, mission: Mission, file: StoredFile) -> tuple[StoredFile, list[Span]]:
+    """From the archive, for one run: the catalogue goes on describing the file as it did."""
+    file = replace(file, reader_digest=_reader_digest(file.name, mission))
+    try:
+        with open_file(workspace.folder / str(file.original_path)) as original:
+            reading = read_stream(original, file.name, mission)
+    except Exception as error:  # Whatever one file does to a reader, the others go on.
+        return replace(file, status="failed", reason=explain(error, file.name)), []
+    path = deliveries.write_measurements(workspace, file, reading.telemetry)
+    file = replace(file, status="read", reason=None, measurements_path=path, notes=list(reading.notes))
+    return file, stretches(reading.telemetry, mission.passes)
 
 
 def _read(workspace: Workspace, mission: Mission, delivery: Delivery, before: list[Span]) -> FileOutcome:

@@ -1,5 +1,7 @@
 """What a command asks for and what came of it, as plain values that a flow can pass between tasks."""
 
+import functools
+import json
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,8 +11,13 @@ from typing import Any
 from estimators.solve import check_estimator
 from ingest.formats.packets import load_definition
 from ingest.reading import sensors_in
-from spacecraft import EstimationError, Mission, MissionError, ReadError, load_mission, load_orbit
+from pipeline.descriptions import mission_of
+from pipeline.orbits import orbit_source
+from spacecraft import EstimationError, Mission, MissionError, ReadError, load_mission
+from spacecraft.text import read_bytes
 from storage import Workspace
+from storage.publishing import Role
+from storage.runs import load_run
 
 log = logging.getLogger("sunline")
 
@@ -22,20 +29,55 @@ class Job:
     workspace: str
     settings: dict[str, Any] = field(default_factory=dict)
     """Overrides of the mission file, by dotted key."""
+    base_run: str | None = None
+    """The run whose mission description stands in place of the file."""
+    left_out: list[str] = field(default_factory=list)
+    """Sensors."""
+    role: Role = "routine"
 
-    def open(self) -> tuple[Mission, Workspace]:
-        return load_mission(self.mission_file, self.settings), Workspace(self.workspace, create=True)
+    def open(self, *, create: bool = False) -> tuple[Mission, Workspace]:
+        workspace = Workspace(self.workspace, create=create)
+        if self.base_run:
+            return mission_of(workspace, load_run(workspace, self.base_run).run, self.settings), workspace
+        try:
+            content = read_bytes(Path(self.mission_file))
+        except ReadError:
+            content = None  # Loading it says why.
+        return _mission(
+            self.mission_file, content, _Settings(json.dumps(self.settings, default=repr), self.settings)
+        ), workspace
+
+
+@dataclass(frozen=True)
+class _Settings:
+    key: str
+    values: dict[str, Any] = field(compare=False)
+
+
+@functools.lru_cache(maxsize=8)
+def _mission(path: str, _content: bytes | None, settings: _Settings) -> Mission:
+    return load_mission(path, settings.values)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Where passes are solved: in so many processes of this machine, or on a Dask cluster."""
+
+    workers: int = 1
+    dask: str | None = None
 
 
 @dataclass(frozen=True)
 class FileOutcome:
     name: str
     status: str
-    """"read", "unchanged" or "failed"."""
+    """"read", "unchanged", "withdrawn" or "failed"."""
     detail: str
     """Why it failed, or what was dropped."""
     spans: list[tuple[int, int]]
     """The stretches of time that it covers, and that it covered if it was read differently before."""
+    is_archived: bool = True
+    """False if it could not even be opened."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +93,8 @@ class PassOutcome:
     """Why it failed or is suspect, and any warnings."""
     sigma_deg: float | None = None
     report: str | None = None
+    notes: list[str] = field(default_factory=list)
+    """What is worth knowing, but no cause for doubt."""
 
 
 @dataclass(frozen=True)
@@ -67,16 +111,19 @@ def prepare(
     paths: Iterable[Path | str], mission_file: Path | str, workspace: Path | str, settings: dict[str, Any]
 ) -> Job:
     """Check the mission and its orbit file before anything is stored, and find the files in folders."""
-    mission = load_mission(mission_file, settings)
-    try:
-        check_estimator(mission, mission.estimator.name)
-    except EstimationError as error:
-        raise MissionError(f"{mission_file}: {error}") from error
-    check_named_files(mission)
+    check_mission(mission := load_mission(mission_file, settings))
     files = [str(path.absolute()) for path in find_files(paths, mission, Path(workspace))]
     return Job(
         list(dict.fromkeys(files)), str(Path(mission_file).absolute()), str(Path(workspace).absolute()), settings
     )
+
+
+def check_mission(mission: Mission) -> None:
+    try:
+        check_estimator(mission, mission.estimator.name)
+    except EstimationError as error:
+        raise MissionError(f"{mission.path}: {error}") from error
+    check_named_files(mission)
 
 
 def check_named_files(mission: Mission) -> None:
@@ -84,7 +131,7 @@ def check_named_files(mission: Mission) -> None:
     key = "orbit.file"
     try:
         if mission.orbit_file:
-            load_orbit(mission.orbit_file)
+            orbit_source(mission, read_bytes(mission.orbit_file))
         for name, sensor in mission.sensors.items():
             if sensor.xtce:
                 key = f"sensors.{name}.xtce"

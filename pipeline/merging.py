@@ -1,15 +1,39 @@
 """One pass's samples, from all the files that hold some."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from ingest.cleaning import merge
-from pipeline.planning import Window
+from pipeline.intake import is_stale, read_aside
+from pipeline.planning import Window, overlap
 from spacecraft import Mission, Series, Telemetry
 from storage import deliveries
 from storage.deliveries import StoredFile
 from storage.workspace import Workspace
+
+
+def as_described(
+    workspace: Workspace, mission: Mission, files: list[StoredFile], window: Window
+) -> tuple[list[StoredFile], Window]:
+    """The files as this mission reads them, and the window moved with their times. An end that is a cut stays put."""
+    if not any(is_stale(file, mission) for file in files):
+        return files, window
+    span, described, before, after = (window.start, window.stop), [], [], []
+    for file in files:
+        old = new = deliveries.spans_of(workspace, file)
+        if is_stale(file, mission):
+            file, new = read_aside(workspace, mission, file)
+            new = old if file.status == "failed" else new
+        described += [file] if file.measurements_path else []
+        before += [own for own in old if overlap(own, span)]
+        after += [own for own, was in zip(new, old if len(old) == len(new) else new, strict=True) if overlap(was, span)]
+    if not before or not after:
+        return described, window
+    start = window.start if min(before)[0] < window.start else min(after)[0]
+    stop = window.stop if max(own[1] for own in before) > window.stop else max(own[1] for own in after)
+    return described, replace(window, start=start, stop=stop)
 
 
 def merged(
@@ -31,6 +55,6 @@ def merged(
             if file_name == later_name and not np.isin(earlier.between(*later.time[[0, -1]]).time, later.time).all():
                 warnings.append(
                     f"{file_name} was delivered twice with different time tags over the same span, and both were used. "
-                    "If one is wrong, run the right files into a new workspace."
+                    "If one is wrong, take it out with sunline withdraw."
                 )
     return telemetry, repeats, list(dict.fromkeys(warnings))

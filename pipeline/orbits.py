@@ -1,11 +1,21 @@
 """Where the spacecraft was during a pass."""
 
+import functools
+from pathlib import Path
+
 from spacecraft import Mission, Orbit, RangeError, Site, Telemetry
 from spacecraft.mission import Position
-from spacecraft.orbit import parse_orbit
+from spacecraft.orbit import OrbitSource, parse_orbit
 from spacecraft.orbit.fixes import LEAST_FIXES, orbit_from_fixes
 from spacecraft.text import read_bytes
 from storage.workspace import Workspace, archive
+
+_parse = functools.lru_cache(maxsize=4)(parse_orbit)
+
+
+def orbit_source(mission: Mission, content: bytes) -> OrbitSource:
+    """The orbit file with this content, parsed once for all passes."""
+    return _parse(content, Path(str(mission.orbit and mission.orbit.file)).name)
 
 
 def orbit_of_pass(workspace: Workspace, mission: Mission, telemetry: Telemetry) -> tuple[Orbit | None, str | None]:
@@ -24,7 +34,7 @@ def find_orbit(mission: Mission, telemetry: Telemetry, content: bytes | None) ->
     start = min(int(series.time[0]) for series in telemetry.values())
     stop = max(int(series.time[-1]) for series in telemetry.values())
     if mission.orbit_file and content is not None:
-        return parse_orbit(content, mission.orbit_file.name).covering(start, stop)
+        return orbit_source(mission, content).covering(start, stop)
     name = mission.orbit and mission.orbit.sensor
     if not name or not isinstance(sensor := mission.sensors[name], Position):
         return None

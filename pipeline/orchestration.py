@@ -1,32 +1,59 @@
 """Decide whether a job is a Prefect flow run, and set Prefect up before it is first imported."""
 
+import importlib.util
 import os
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pipeline.job import Job, Summary
+from pipeline.job import Job, Spread, Summary
+from pipeline.own_server import running_server
+from pipeline.reprocessing import Request, reprocess
 from pipeline.sequence import Steps, run_steps
+from pipeline.workers import Workers
+from spacecraft import UsageError
 
 _QUIET = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
 
 
-def execute(job: Job, *, as_flow: bool | None) -> Summary:
-    """By default it is a flow run only if a server is configured, since a temporary one is slow to start."""
-    if not (server_is_configured() if as_flow is None else as_flow):
-        return run_steps(job, Steps())
-    return execute_flows([job])[0]
+def execute(work: Job | Request, spread: Spread, *, as_flow: bool | None) -> Summary:
+    """By default it is a flow run only if a server is configured or `serve` has one: a temporary one is slow."""
+    check_spread(spread, as_flow=as_flow)
+    if as_flow is not False and not server_is_configured() and (url := running_server(Path(work.workspace))):
+        os.environ["PREFECT_API_URL"] = url
+    if spread.dask or (server_is_configured() if as_flow is None else as_flow):
+        return execute_flows([work], spread)[0]
+    with Workers(spread.workers) as workers:
+        steps = Steps(solve_all=workers.solve_all)
+        return run_steps(work, steps) if isinstance(work, Job) else reprocess(work, steps)
 
 
-def execute_flows(jobs: list[Job]) -> list[Summary]:
+def check_spread(spread: Spread, *, as_flow: bool | None) -> None:
+    if not spread.dask:
+        return
+    if spread.workers > 1 or as_flow is False:
+        raise UsageError("--dask runs a flow on the cluster's own workers. Leave out --workers and --direct.")
+    if not os.environ.get("SUNLINE_DATABASE_URL", "").startswith("postgres"):
+        raise UsageError("--dask needs a catalogue that all machines share. Set SUNLINE_DATABASE_URL to PostgreSQL.")
+    if not importlib.util.find_spec("prefect_dask"):
+        raise UsageError("--dask needs prefect-dask. Install Sunline with its dask extra.")
+
+
+def execute_flows(works: Sequence[Job | Request], spread: Spread) -> list[Summary]:
+    quieten()
+    from pipeline.flows import run_flow, server
+
+    with server():
+        return [run_flow(work, spread) for work in works]
+
+
+def quieten() -> None:
+    """Turn Prefect's usage reporting off, unless the user has set it."""
     for name, value in _QUIET.items():
         if name not in _profile():
             os.environ.setdefault(name, value)
-    from pipeline.flows import process_flow, server
-
-    with server():
-        return [process_flow(job) for job in jobs]
 
 
 def server_is_configured() -> bool:

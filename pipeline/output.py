@@ -4,16 +4,19 @@ import contextlib
 import csv
 import datetime
 import decimal
-import io
+import itertools
 import json
 import math
 import os
+import pickle
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
 Rows = Iterable[Sequence[Any]]
 
+_ROWS_AT_ONCE = 20_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -44,12 +47,14 @@ def _plain(value: Any) -> Any:
 
 
 def write_table(names: Sequence[str], rows: Rows, out: TextIO) -> None:
-    values = [[_plain(value) for value in row] for row in rows]
+    """The first rows set the widths, so that the rest need not be held."""
+    plain = ([_plain(value) for value in row] for row in rows)
+    values = list(itertools.islice(plain, _ROWS_AT_ONCE))
     numeric = [any(isinstance(row[at], int | float) for row in values) for at in range(len(names))]
     cells = [[_cell(value) for value in row] for row in [names, *values]]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
-    for row in cells:
+    for row in itertools.chain(cells, ([_cell(value) for value in own] for own in plain)):
         padded = (
             cell.rjust(width) if right else cell.ljust(width)
             for cell, width, right in zip(row, widths, numeric, strict=True)
@@ -86,22 +91,47 @@ def write_json(names: Sequence[str], rows: Rows, out: TextIO) -> None:
 
 
 def write_parquet(names: Sequence[str], rows: Rows, out: BinaryIO) -> None:
+    """A column's type is known only at its end, so the rows wait in a temporary file."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    arrays = []
-    for name, values in zip(names, list(zip(*rows, strict=True)) or [()] * len(names), strict=True):
-        try:
-            array = pa.array(values)
-        except pa.ArrowException:  # SQLite lets one column hold both text and numbers.
-            array = pa.array([None if value is None else str(value) for value in values])
-        if name.endswith("_utc"):
-            with contextlib.suppress(pa.ArrowException):
-                array = array.cast(pa.timestamp("us")) if pa.types.is_string(array.type) else array
-        arrays.append(array)
-    buffer = io.BytesIO()
-    pq.write_table(pa.table(arrays, _distinct(names)), buffer, compression="zstd")
-    out.write(buffer.getvalue())
+    remaining, kinds, batches = iter(rows), [set[Any]() for _ in names], 0
+    with tempfile.TemporaryFile() as waiting:
+        while batch := list(itertools.islice(remaining, _ROWS_AT_ONCE)):
+            arrays = [_array(name, values) for name, values in zip(names, zip(*batch, strict=True), strict=True)]
+            for own, array in zip(kinds, arrays, strict=True):
+                own.add(array.type)
+            pickle.dump(arrays, waiting)
+            batches += 1
+        schema = pa.schema(zip(_distinct(names), map(_common_type, kinds), strict=True))
+        waiting.seek(0)
+        with pq.ParquetWriter(out, schema, compression="zstd") as writer:
+            for _ in range(batches):
+                arrays = [
+                    own.cast(kind, safe=False) for own, kind in zip(pickle.load(waiting), schema.types, strict=True)
+                ]
+                writer.write_table(pa.table(arrays, schema=schema))
+
+
+def _array(name: str, values: Sequence[Any]) -> Any:
+    import pyarrow as pa
+
+    if isinstance(next((value for value in values if value is not None), None), bool | decimal.Decimal):
+        values = [_plain(value) for value in values]
+    try:
+        array = pa.array(values)
+    except pa.ArrowException:  # SQLite lets one column hold both text and numbers.
+        array = pa.array([None if value is None else str(value) for value in values])
+    with contextlib.suppress(pa.ArrowException):
+        return array.cast(pa.timestamp("us")) if name.endswith("_utc") and pa.types.is_string(array.type) else array
+    return array
+
+
+def _common_type(kinds: set[Any]) -> Any:
+    import pyarrow as pa
+
+    kinds = kinds - {pa.null()} or {pa.null()}
+    return kinds.pop() if len(kinds) == 1 else pa.float64() if kinds == {pa.int64(), pa.float64()} else pa.string()
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

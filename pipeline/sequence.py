@@ -9,38 +9,57 @@ from ingest.passes import Span
 from pipeline.calibrating import check_pins
 from pipeline.intake import ingest_file
 from pipeline.job import FileOutcome, Job, PassOutcome, Summary, log, prepare
-from pipeline.planning import Window, plan_passes
-from pipeline.solving import solve_pass
+from pipeline.planning import Order, Window, plan_passes
+from pipeline.workers import Workers
 from spacecraft.timescales import format_utc
+from storage.backlog import clear_pending
+from storage.locks import turn
 
 
 class Steps(NamedTuple):
     ingest: Callable[[Job, str], FileOutcome] = ingest_file
     plan: Callable[[Job, Sequence[Span]], list[Window]] = plan_passes
-    solve: Callable[[Job, Window], PassOutcome | None] = solve_pass
+    solve_all: Callable[[Sequence[Order]], Iterable[PassOutcome | None]] = Workers(1).solve_all
+    """May solve them at once, and gives their outcomes in order."""
 
 
-def run_steps(job: Job, steps: Steps) -> Summary:
-    check_pins(*job.open())
-    files = []
-    for path in job.files:
-        files.append(file := steps.ingest(job, path))
-        if file.status == "failed":
-            log.error(file.detail)
-        else:
-            log.info("%s: %s%s", file.name, file.status, file.detail and f"; {file.detail}")
+def run_steps(job: Job, steps: Steps, spans: Sequence[Span] = ()) -> Summary:
+    """Ingest the job's files; solve the passes that they or `spans` touch, and any that a command left undone."""
+    mission, workspace = job.open(create=True)
+    check_pins(mission, workspace)
+    with turn(workspace, mission.spacecraft.name):
+        files = []
+        for path in job.files:
+            files.append(file := steps.ingest(job, path))
+            if file.status == "failed":
+                log.error(file.detail)
+            else:
+                log.info("%s: %s%s", file.name, file.status, file.detail and f"; {file.detail}")
+        windows = steps.plan(job, [*spans, *(span for file in files for span in file.spans)])
+        passes = solve_orders([(job, window) for window in windows], steps)
+        clear_pending(workspace, mission.spacecraft.name)
+    return Summary(files, passes)
+
+
+def solve_orders(orders: Sequence[Order], steps: Steps) -> list[PassOutcome]:
+    """The outcomes are in order of time."""
+    batches = [[order for order in orders if not order[1].follows], *([order] for order in orders if order[1].follows)]
     passes = {}
-    for window in steps.plan(job, [span for file in files for span in file.spans]):
-        if window.is_touched:
-            log.info("Pass from %s to %s", format_utc(window.start), format_utc(window.stop))
-        if (solved := steps.solve(job, window)) is None:
-            continue
-        if not window.is_touched:
-            log.info("%s: solved again, since the passes that it borrows from have changed", solved.pass_id)
-        passes[window.start] = solved
-        for message in solved.messages:
-            log.log(logging.ERROR if solved.status == "failed" else logging.WARNING, "%s: %s", solved.pass_id, message)
-    return Summary(files, [passes[start] for start in sorted(passes)])
+    for batch in filter(None, batches):
+        outcomes = iter(steps.solve_all(batch))
+        for _, window in batch:
+            if window.is_touched:
+                log.info("Pass from %s to %s", format_utc(window.start), format_utc(window.stop))
+            if (solved := next(outcomes)) is None:
+                continue
+            passes[window.start] = solved
+            if not window.is_touched:
+                log.info("%s: solved again, since the passes that it borrows from have changed", solved.pass_id)
+            level = logging.ERROR if solved.status == "failed" else logging.WARNING
+            for message in [*solved.notes, *solved.messages]:
+                log.log(logging.INFO if message in solved.notes else level, "%s: %s", solved.pass_id, message)
+        next(outcomes, None)  # Lets it tidy up.
+    return [passes[start] for start in sorted(passes)]
 
 
 def process(

@@ -1,5 +1,6 @@
 """The last step: calibrate one pass, estimate its attitude, store the run and write its report."""
 
+import functools
 import importlib.metadata
 import json
 from collections.abc import Mapping
@@ -9,52 +10,84 @@ from calibration.allan import gyro_noise
 from calibration.joint import is_determined
 from estimators import estimate
 from pipeline.calibrating import Calibrated, calibrate_pass, samples_digest
+from pipeline.descriptions import keep_inputs, mission_of
 from pipeline.intake import digest_of, is_stale
-from pipeline.job import Job, PassOutcome, log
+from pipeline.job import Job, PassOutcome
 from pipeline.lending import lenders
-from pipeline.merging import merged
+from pipeline.merging import as_described, merged
 from pipeline.orbits import orbit_of_pass
 from pipeline.planning import Window
 from pipeline.report import keep_report
 from pipeline.vetting import Vetted, vet
 from pipeline.wording import explain
 from spacecraft import Event, Mission, Orbit, ReadError, Telemetry, WorkspaceError
+from spacecraft.field import FIELD_MODEL
 from spacecraft.mission import Settings
 from spacecraft.rotations import roll_pitch_yaw
 from spacecraft.site import local_frame
 from storage import deliveries
 from storage.calibrations import used_weak_calibration
+from storage.choices import Choice, choice_in, has_new_data
 from storage.passes import name_pass
-from storage.publishing import Products, Provenance, publish, publish_failure, reuse_run
+from storage.publishing import Products, Provenance, Role, publish, publish_failure, reuse_run
 from storage.runs import StoredRun, current_run, load_run
 from storage.workspace import Workspace
+
+_KEPT = "An operator chose its run, so it stays. Change it with sunline reprocess, or free it with promote --release."
 
 
 def solve_pass(job: Job, window: Window) -> PassOutcome | None:
     """Make the pass's current run the one for these inputs. A pass that cannot be solved is recorded as such.
 
+    Routine work keeps a run that an operator chose; once the pass has new data, it keeps that run's description.
     Returns None if the window holds no sample of a sensor that the mission still has; or if only its
     neighbours have new data, and that changes nothing.
     """
     mission, workspace = job.open()
+    spacecraft, left_out = mission.spacecraft.name, job.left_out
+    if job.role == "routine" and (choice := choice_in(workspace, spacecraft, window.start, window.stop)):
+        if not window.is_touched:
+            return None
+        is_same_pass = name_pass(workspace, spacecraft, window.start, window.stop, window.after) == choice.pass_id
+        if is_same_pass and not has_new_data(workspace, choice, window.file_ids):
+            return _noted(_outcome(workspace, choice.run_id, is_new=False), _KEPT)
+        chosen = load_run(workspace, choice.run_id).run
+        mission, left_out = mission_of(workspace, chosen, {}, mission), json.loads(chosen["left_out"] or "[]")
+        done = _solve_window(workspace, mission, window, left_out, "routine", choice)
+        return done and _noted(done, f"It has new data, and was solved with the settings of run {choice.run_id}.")
+    return _solve_window(workspace, mission, window, left_out, job.role)
+
+
+def _noted(outcome: PassOutcome, note: str) -> PassOutcome:
+    return replace(outcome, notes=[*outcome.notes, note])
+
+
+def _solve_window(
+    workspace: Workspace, mission: Mission, window: Window, left_out: list[str], role: Role, kept: Choice | None = None
+) -> PassOutcome | None:
     files = deliveries.load_files(workspace, window.file_ids)
     if not window.is_touched and any(is_stale(file, mission) for file in files):
         return None
+    planned, (files, window) = window, as_described(workspace, mission, files, window)
     telemetry, repeats, warnings = merged(workspace, mission, files, window)
+    telemetry = {name: series for name, series in telemetry.items() if name not in left_out}
     if not telemetry:
-        return None
+        reason = "It has no sample of the sensors that are left. Leave fewer out, or check the mission's sensors."
+        return PassOutcome(window.label, "", "failed", "", False, [reason]) if window.is_named else None
     start = min(int(series.time[0]) for series in telemetry.values())
     stop = max(int(series.time[-1]) for series in telemetry.values())
-    pass_id = name_pass(workspace, mission.spacecraft.name, start, stop, window.after)
+    naming = (planned.start, planned.stop) if kept else (start, stop)
+    pass_id = window.label if window.is_named else name_pass(workspace, mission.spacecraft.name, *naming, window.after)
     current = None if window.is_touched else current_run(workspace, pass_id)
     if current:
         if not _may_borrow_anew(current, mission):
             return None
         mission = mission.model_copy(update={"estimator": Settings.model_validate_json(current.run["settings"])})
-    version, vetted = importlib.metadata.version("sunline"), None
-    fingerprint = _fingerprint(mission, telemetry, None)
-    provenance = Provenance(pass_id, start, stop, fingerprint, mission, files, repeats, None, None, version)
+    fingerprint, vetted = _fingerprint(mission, telemetry, None), None
+    made_from = (mission, files, repeats, None, None, _version(), {}, left_out, "chosen" if kept else role)
+    provenance = Provenance(pass_id, start, stop, fingerprint, *made_from)
     try:
+        provenance = replace(provenance, inputs=keep_inputs(workspace, mission))
         for file in files:
             if file.status == "failed":
                 raise ReadError(f"A file of this pass can no longer be read. {file.reason}")
@@ -90,6 +123,11 @@ def solve_pass(job: Job, window: Window) -> PassOutcome | None:
     return _outcome(workspace, provenance.run_id, is_new=True)
 
 
+@functools.cache
+def _version() -> str:
+    return importlib.metadata.version("sunline")
+
+
 def _may_borrow_anew(current: StoredRun, mission: Mission) -> bool:
     """A run that was made under another description of the spacecraft is left as it is."""
     then, now = json.loads(current.run["mission"]), json.loads(mission.model_dump_json(exclude_none=True))
@@ -111,7 +149,9 @@ def _fingerprint(mission: Mission, telemetry: Telemetry, orbit: Orbit | None) ->
     """Of what decides the result, and not of where it came from: file names and repeats change nothing."""
     sensors = {name: mission.sensors[name].model_dump(exclude={"files"}, exclude_defaults=True) for name in telemetry}
     described = mission.model_dump(include={"spacecraft", "estimator"}, exclude_defaults=True)
-    return digest_of(described, sensors, samples_digest(telemetry.values()), orbit and orbit.description)
+    return digest_of(
+        described, sensors, samples_digest(telemetry.values()), orbit and orbit.description, _version(), FIELD_MODEL
+    )
 
 
 def _solve(
@@ -147,10 +187,9 @@ def _solve(
 def _outcome(workspace: Workspace, run_id: str, *, is_new: bool) -> PassOutcome:
     stored = load_run(workspace, run_id)
     run, doubts = stored.run, [event for event in stored.events if event["kind"] in ("suspect", "warning")]
-    for message in dict.fromkeys(event["message"] for event in stored.events if event not in doubts):
-        log.info("%s: %s", run["pass_id"], message)
+    notes = list(dict.fromkeys(event["message"] for event in stored.events if event not in doubts))
     messages = list(dict.fromkeys(event["message"] for event in doubts))
     report = str(keep_report(workspace, stored))
     return PassOutcome(
-        run["pass_id"], run_id, run["status"], run["estimator"], is_new, messages, run["sigma_deg"], report
+        run["pass_id"], run_id, run["status"], run["estimator"], is_new, messages, run["sigma_deg"], report, notes
     )

@@ -32,6 +32,12 @@ def choice_in(workspace: Workspace, spacecraft: str, start: int, stop: int) -> C
     return None if found is None else Choice(*found)
 
 
+def has_new_data(workspace: Workspace, choice: Choice, file_ids: list[int]) -> bool:
+    later = sa.select(files.c.file_id).where(files.c.delivery_number > choice.delivery_number)
+    with transaction(workspace) as connection:
+        return connection.scalar(later.where(files.c.file_id.in_(file_ids))) is not None
+
+
 def choose(connection: sa.Connection, run_id: str) -> None:
     """Make a run current, as the operator's choice."""
     make_current(connection, run_id)

@@ -23,13 +23,14 @@ _HOUSEKEEPING = "housekeeping."
 
 def write_table(path: Path, table: pa.Table) -> None:
     buffer = io.BytesIO()
-    pq.write_table(table, buffer, compression="zstd", use_dictionary=["sensor", "unit", "mode", "quality"])
+    repeating = ["sensor", "unit", "mode", "quality"]
+    pq.write_table(table, buffer, compression="zstd", use_dictionary=repeating, write_page_checksum=True)
     write_atomically(path, buffer.getvalue())
 
 
 def read_table(path: Path, filters: list[tuple[str, str, int]] | None = None) -> pa.Table:
     try:
-        return pq.read_table(path, filters=filters, partitioning=None)
+        return pq.read_table(path, filters=filters, partitioning=None, page_checksum_verification=True)
     except (OSError, pa.ArrowException) as error:
         raise WorkspaceError(f"{path} is missing or damaged. Restore it from a backup of the workspace.") from error
 

@@ -15,9 +15,10 @@ import sqlalchemy as sa
 from spacecraft.errors import WorkspaceError
 from spacecraft.telemetry import Telemetry
 from storage import columns
+from storage.backlog import add_pending
 from storage.passes import retire_uncovered
 from storage.schema import file_spans, files
-from storage.workspace import Workspace, transaction
+from storage.workspace import Workspace, sync_folder, transaction
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ def _copy_in(workspace: Workspace, file: IO[bytes]) -> str:
             target = workspace.folder / _original(digest.hexdigest())
             target.parent.mkdir(exist_ok=True)
             partial.replace(target)
+            sync_folder(target.parent)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
@@ -111,9 +113,12 @@ def _next_number(connection: sa.Connection) -> int:
 def note_return(workspace: Workspace, file: StoredFile) -> None:
     """A file that comes back after another version of it counts as delivered last."""
     versions = sa.select(files.c.file_id).where(files.c.spacecraft == file.spacecraft, files.c.name == file.name)
+    with transaction(workspace) as connection:
+        if connection.scalar(versions.order_by(files.c.delivery_number.desc())) == file.file_id:
+            return
     with transaction(workspace, writes=True) as connection:
-        if connection.scalar(versions.order_by(files.c.delivery_number.desc())) != file.file_id:
-            _record(connection, file, delivery_number=_next_number(connection))
+        _record(connection, file, delivery_number=_next_number(connection))
+        add_pending(connection, file.spacecraft, _spans(connection, file))
 
 
 def now() -> datetime.datetime:
@@ -126,6 +131,20 @@ def record_failure(workspace: Workspace, delivery: Delivery, reason: str) -> Sto
         return _record(connection, delivery, status="failed", reason=reason)
 
 
+def _stem(delivery: Delivery) -> str:
+    digest = delivery.sha256 or ""
+    return f"measurements/{digest[:2]}/{digest}-{delivery.reader_digest[:16]}"
+
+
+def write_measurements(workspace: Workspace, delivery: Delivery, telemetry: Telemetry) -> str | None:
+    """Their path, if there are any. Each way of reading a file has its own."""
+    if not telemetry:
+        return None
+    path = f"{_stem(delivery)}.parquet"
+    columns.write_table(workspace.folder / path, columns.measurements_table(telemetry))
+    return path
+
+
 def record_reading(
     workspace: Workspace,
     delivery: Delivery,
@@ -135,17 +154,17 @@ def record_reading(
     notes: Sequence[str] = (),
     flagged: pa.Table | None = None,
 ) -> StoredFile:
-    digest = delivery.sha256 or ""
-    stem = f"measurements/{digest[:2]}/{digest}-{delivery.reader_digest[:16]}"
-    path, flagged_path = f"{stem}.parquet" if telemetry else None, f"{stem}-flagged.parquet" if flagged else None
+    path = write_measurements(workspace, delivery, telemetry)
+    flagged_path = f"{_stem(delivery)}-flagged.parquet" if flagged else None
     if flagged_path:
         columns.write_table(workspace.folder / flagged_path, flagged)
     found = {"dropped": json.dumps(dropped), "notes": json.dumps(list(notes)), "flagged_path": flagged_path}
-    if path:
-        columns.write_table(workspace.folder / path, columns.measurements_table(telemetry))
     with transaction(workspace, writes=True) as connection:
         stored = _record(connection, delivery, status="read", reason=None, measurements_path=path, **found)
-        moved = connection.execute(file_spans.delete().where(file_spans.c.file_id == stored.file_id)).rowcount
+        if not (moved := _spans(connection, stored)) and spans:  # Its data are new, whenever it first came.
+            _record(connection, delivery, delivery_number=_next_number(connection))
+        add_pending(connection, delivery.spacecraft, [*moved, *spans])
+        connection.execute(file_spans.delete().where(file_spans.c.file_id == stored.file_id))
         for start, stop in spans:
             connection.execute(file_spans.insert().values(file_id=stored.file_id, start_tai_ns=start, stop_tai_ns=stop))
         if moved:
@@ -153,20 +172,22 @@ def record_reading(
     return stored
 
 
-def coverage(workspace: Workspace, spacecraft: str) -> list[tuple[StoredFile, int, int]]:
-    """Every stretch of every file, in order of delivery."""
-    joined = sa.select(files, file_spans.c.start_tai_ns, file_spans.c.stop_tai_ns).join(file_spans)
+def coverage(workspace: Workspace, spacecraft: str) -> list[tuple[int, int, int]]:
+    """The `file_id`, start and stop of every stretch of every file, in order of delivery."""
+    own = sa.select(file_spans).join(files).where(files.c.spacecraft == spacecraft).order_by(files.c.delivery_number)
     with transaction(workspace) as connection:
-        rows = connection.execute(
-            joined.where(files.c.spacecraft == spacecraft).order_by(files.c.delivery_number)
-        ).mappings()
-        return [(_stored(row), row["start_tai_ns"], row["stop_tai_ns"]) for row in rows]
+        return [(file_id, start, stop) for file_id, start, stop in connection.execute(own)]
 
 
 def spans_of(workspace: Workspace, file: StoredFile) -> list[tuple[int, int]]:
-    spans = sa.select(file_spans.c.start_tai_ns, file_spans.c.stop_tai_ns).where(file_spans.c.file_id == file.file_id)
+    """In order of time."""
     with transaction(workspace) as connection:
-        return [(start, stop) for start, stop in connection.execute(spans)]
+        return _spans(connection, file)
+
+
+def _spans(connection: sa.Connection, file: StoredFile) -> list[tuple[int, int]]:
+    spans = sa.select(file_spans.c.start_tai_ns, file_spans.c.stop_tai_ns).where(file_spans.c.file_id == file.file_id)
+    return sorted((start, stop) for start, stop in connection.execute(spans))
 
 
 def load_files(workspace: Workspace, file_ids: Iterable[int]) -> list[StoredFile]:

@@ -50,11 +50,6 @@ def transaction(workspace: Workspace, *, writes: bool = False) -> AbstractContex
     return database.transaction(workspace._engine, writes=writes)
 
 
-def is_on_server(workspace: Workspace) -> bool:
-    """Whether other machines can share its catalogue."""
-    return workspace._engine.dialect.name == "postgresql"
-
-
 def stream(workspace: Workspace, sql: str) -> AbstractContextManager[Result]:
     """The column names and rows of a read-only statement, without holding them all."""
     return select(workspace._engine, sql)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from pipeline import output
-from pipeline.commands.options import MissionOption, SettingsOption, WorkspaceOption, overrides
+from pipeline.commands.options import MissionOption, SettingsOption, WorkspaceOption, between_dates, overrides
 
 
 class Format(enum.StrEnum):
@@ -50,7 +50,7 @@ def calibrate(
     from storage.workspace import Workspace
 
     if show is None:
-        dates = _moment(start, "--start"), _moment(stop, "--stop")
+        dates = between_dates(start, stop)
         check_named_files(described := load_mission(mission, overrides(settings)))
         opened = Workspace(workspace)
         chosen = choose_passes(opened, described.spacecraft.name, passes or (), *dates)
@@ -74,15 +74,3 @@ def calibrate(
         else:
             (campaign_text.write_json if form is Format.json else campaign_text.write_text)(campaign, sys.stdout)
     raise typer.Exit(1 if campaign.left_out else 0)
-
-
-def _moment(text: str | None, option: str) -> int | None:
-    """A date by itself includes its whole day."""
-    from spacecraft.timescales import DAY, parse_moment
-
-    if text is None:
-        return None
-    try:
-        return parse_moment(text) + (DAY - 1) * (option == "--stop" and ":" not in text)
-    except ValueError as error:
-        raise typer.BadParameter(f"{error}.", param_hint=option) from None

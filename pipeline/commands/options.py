@@ -17,6 +17,30 @@ SettingsOption = Annotated[
         "--set", metavar="KEY=VALUE", help="Override a mission key, such as smooth=false or sensors.mag.noise=0.3."
     ),
 ]
+PassesArgument = Annotated[
+    list[str] | None, typer.Argument(metavar="[PASS_ID]...", help='A name, the start of one, or "latest".')
+]
+SpacecraftOption = Annotated[str | None, typer.Option(metavar="NAME", help="Only this spacecraft's passes.")]
+StartOption = Annotated[
+    str | None, typer.Option("--start", "--from", metavar="TIME", help="UTC, as 2024-03-01 or 2024-03-01T12:00:00.")
+]
+StopOption = Annotated[
+    str | None, typer.Option("--stop", "--to", metavar="TIME", help="A date alone means to its end.")
+]
+
+
+def between_dates(start: str | None, stop: str | None) -> tuple[int | None, int | None]:
+    """The values of `--start` and `--stop`. A stop that is only a date includes its whole day."""
+    from spacecraft.timescales import DAY, parse_moment
+
+    def moment(text: str, option: str) -> int:
+        try:
+            return parse_moment(text)
+        except ValueError as error:
+            raise typer.BadParameter(f"{error}.", param_hint=option) from None
+
+    first = moment(start, "--start") if start else None
+    return first, moment(stop, "--stop") + (DAY - 1) * (":" not in stop) if stop else None
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:

@@ -18,17 +18,25 @@ class Format(enum.StrEnum):
     parquet = "parquet"
 
 
+FormatOption = Annotated[Format, typer.Option("--format", help="How to write the rows.")]
+
+
 def query(
     sql: Annotated[str, typer.Argument(metavar="SQL", help="One read-only statement.")],
     workspace: WorkspaceOption = Path("workspace"),
-    form: Annotated[Format, typer.Option("--format", help="How to write the rows.")] = Format.table,
+    form: FormatOption = Format.table,
 ) -> None:
     """Query attitude, passes, runs, files, calibrations, residual_stats, events and the other tables."""
     from storage.workspace import Workspace, stream
 
+    with stream(Workspace(workspace), sql) as (names, rows):
+        write_rows(names, rows, form)
+
+
+def write_rows(names: list[str], rows: output.Rows, form: Format) -> None:
     if form is Format.parquet and sys.stdout.isatty():
         raise typer.BadParameter("Parquet is binary. Send it to a file with > result.parquet.", param_hint="--format")
-    with stream(Workspace(workspace), sql) as (names, rows), output.until_closed(sys.stdout):
+    with output.until_closed(sys.stdout):
         if form is Format.parquet:
             output.write_parquet(names, rows, sys.stdout.buffer)
         else:

@@ -1,45 +1,142 @@
 """The commands that solve passes."""
 
+import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pipeline import output
-from pipeline.commands.options import FilesArgument, MissionOption, SettingsOption, WorkspaceOption, overrides
+from pipeline.commands.options import (
+    FilesArgument,
+    MissionOption,
+    PassesArgument,
+    SettingsOption,
+    SpacecraftOption,
+    StartOption,
+    StopOption,
+    WorkspaceOption,
+    between_dates,
+    overrides,
+)
+
+if TYPE_CHECKING:
+    from pipeline.job import Summary
+
+EstimatorOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="auto, spinkf, predictive, model-ekf, mekf, ukf, additive-ekf, request, triad, q-method, two-vector "
+        "or mag-rate. By default the mission's, else auto.",
+    ),
+]
+FlowOption = Annotated[
+    bool | None,
+    typer.Option(
+        "--prefect/--direct",
+        help="Run as a Prefect flow, or in this process. By default a flow if a server is configured or serve is up.",
+    ),
+]
+WorkersOption = Annotated[int, typer.Option(metavar="N", min=1, max=256, help="Solve passes in so many processes.")]
+DaskOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Solve passes on a Dask cluster. Needs PostgreSQL.")
+]
+
+
+def _with(estimator: str | None, settings: list[str] | None) -> list[str]:
+    return [*(settings or ()), *([f"estimator.name={json.dumps(estimator)}"] if estimator else [])]
 
 
 def run(
     paths: FilesArgument,
     mission: MissionOption = Path("mission.toml"),
     workspace: WorkspaceOption = Path("workspace"),
-    estimator: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="auto, spinkf, predictive, model-ekf, mekf, ukf, additive-ekf, request, triad, q-method, two-vector "
-            "or mag-rate. By default the mission file's, else auto.",
-        ),
-    ] = None,
+    estimator: EstimatorOption = None,
     settings: SettingsOption = None,
-    prefect: Annotated[
-        bool | None,
-        typer.Option(
-            "--prefect/--direct",
-            help="Run as a Prefect flow, or in this process. By default a flow if a server is configured.",
-        ),
-    ] = None,
+    prefect: FlowOption = None,
+    workers: WorkersOption = 1,
+    dask: DaskOption = None,
 ) -> None:
     """Ingest telemetry files, and solve the passes that they touch.
 
     Exits with 1 if some file or pass failed and the rest was done, and with 2 for bad usage or a bad mission file.
     """
-    from pipeline.job import prepare
+    from pipeline.job import Spread, prepare
     from pipeline.orchestration import execute
 
-    given = overrides(settings) | ({"estimator.name": estimator} if estimator else {})
-    summary = execute(prepare(paths, mission, workspace, given), as_flow=prefect)
+    job = prepare(paths, mission, workspace, overrides(_with(estimator, settings)))
+    finish(execute(job, Spread(workers, dask), as_flow=prefect))
+
+
+def reprocess(
+    passes: PassesArgument = None,
+    start: StartOption = None,
+    stop: StopOption = None,
+    spacecraft: SpacecraftOption = None,
+    estimator: EstimatorOption = None,
+    settings: SettingsOption = None,
+    without: Annotated[list[str] | None, typer.Option(metavar="SENSOR", help="Leave this sensor out.")] = None,
+    calibration: Annotated[
+        str | None, typer.Option(metavar="CHOICE", help="auto, own, laboratory, off, or a calibration's identifier.")
+    ] = None,
+    orbit: Annotated[Path | None, typer.Option(metavar="FILE", help="Another orbit file.")] = None,
+    mission: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from this mission file, and not from the current run.")
+    ] = None,
+    draft: Annotated[bool, typer.Option("--draft", help="Store the run, but leave the current one current.")] = False,
+    workspace: WorkspaceOption = Path("workspace"),
+    prefect: FlowOption = None,
+    workers: WorkersOption = 1,
+    dask: DaskOption = None,
+) -> None:
+    """Solve stored passes again. Whatever is not given stays as in each pass's current run, which is kept."""
+    from pipeline.job import Spread
+    from pipeline.orchestration import execute
+    from pipeline.reprocessing import Request
+
+    between_dates(start, stop)
+    mission_file, orbit_file = (str(path.absolute()) if path else None for path in (mission, orbit))
+    changes = mission_file, overrides(_with(estimator, settings)), orbit_file, calibration, without or []
+    request = Request(str(workspace.absolute()), passes or [], start, stop, spacecraft, *changes, draft)
+    finish(execute(request, Spread(workers, dask), as_flow=prefect), with_runs=True)
+
+
+def serve(
+    inbox: Annotated[Path, typer.Option(metavar="DIR", help="The folder that files arrive in. It is only read.")],
+    mission: MissionOption = Path("mission.toml"),
+    workspace: WorkspaceOption = Path("workspace"),
+    every: Annotated[float | None, typer.Option(metavar="SECONDS", min=1, max=1e8, help="Look this often.")] = None,
+    cron: Annotated[str | None, typer.Option(metavar="EXPRESSION", help="Or at these times, in UTC.")] = None,
+    settle: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, help="Take a file once it has not changed for this long.")
+    ] = 10,
+    estimator: EstimatorOption = None,
+    settings: SettingsOption = None,
+    workers: WorkersOption = 1,
+    dask: DaskOption = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Of the deployments. By default the spacecraft's.")
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(metavar="N", min=0, max=65_535, help="Of its own server. By default 4200, if free.")
+    ] = None,
+) -> None:
+    """Process an inbox on a schedule, and offer reprocessing in Prefect's UI, until stopped.
+
+    Uses the configured Prefect server, or else starts one on loopback.
+    """
+    from pipeline import serving
+    from pipeline.job import Spread, prepare
+
+    given = _with(estimator, settings)
+    job, spread = prepare([], mission, workspace, overrides(given)), Spread(workers, dask)
+    serving.serve(serving.Service(job, given, inbox.absolute(), every, cron, settle, spread, name, port))
+
+
+def finish(summary: "Summary", *, with_runs: bool = False) -> None:
+    """Print the passes, and exit."""
     rows = [
         (
             done.pass_id,
@@ -47,12 +144,14 @@ def run(
             done.estimator,
             done.sigma_deg and float(f"{done.sigma_deg:.2g}"),
             "new" if done.is_new else "unchanged",
+            *[done.run_id] * with_runs,
             done.report and output.shortest(done.report),
         )
         for done in summary.passes
     ]
     if rows:
-        output.write_table(("pass", "status", "estimator", "sigma_deg", "run", "report"), rows, sys.stdout)
+        names = ("pass", "status", "estimator", "sigma_deg", "run", *["run_id"] * with_runs, "report")
+        output.write_table(names, rows, sys.stdout)
     raise typer.Exit(1 if summary.failed else 0)
 
 

@@ -76,7 +76,7 @@ def test_a_bad_query_or_pass_is_explained_in_one_line(sunline):
     pass_id = sunline("run", ".")[1].splitlines()[2].split()[0]
     for words, message in (
         (("query", "SELECT q FROM attitude"), "no such column: q"),
-        (("report", pass_id[:-1]), pass_id),
+        (("report", pass_id[:-1] + "x"), pass_id),
     ):
         code, out, err = sunline(*words)
         assert (code, out, err.count("\n")) == (2, "", 1)

@@ -1,0 +1,120 @@
+"""The commands that list, compare and choose among runs."""
+
+import enum
+import json
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pipeline import output
+from pipeline.commands.options import (
+    PassesArgument,
+    SpacecraftOption,
+    StartOption,
+    StopOption,
+    WorkspaceOption,
+    between_dates,
+)
+from pipeline.commands.results import Format, FormatOption, write_rows
+
+RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run; or a pass, for its current run.")]
+
+
+class Style(enum.StrEnum):
+    table = "table"
+    json = "json"
+
+
+StyleOption = Annotated[Style, typer.Option("--format", help="How to write it.")]
+
+
+def passes(
+    spacecraft: SpacecraftOption = None,
+    start: StartOption = None,
+    stop: StopOption = None,
+    workspace: WorkspaceOption = Path("workspace"),
+    form: FormatOption = Format.table,
+) -> None:
+    """List the passes, each with its current run, or its last if none is current."""
+    from storage.listing import list_passes
+    from storage.workspace import Workspace
+
+    rows = list_passes(Workspace(workspace), (), spacecraft, *between_dates(start, stop))
+    _list("pass_id spacecraft start_utc stop_utc status estimator sigma_deg run_id is_chosen", rows, form)
+
+
+def runs(
+    names: PassesArgument = None,
+    spacecraft: SpacecraftOption = None,
+    workspace: WorkspaceOption = Path("workspace"),
+    form: FormatOption = Format.table,
+) -> None:
+    """List the runs of some passes, or of all."""
+    from storage.listing import list_runs
+    from storage.workspace import Workspace
+
+    rows = list_runs(Workspace(workspace), names or (), spacecraft)
+    _list("run_id pass_id status estimator is_current sigma_deg samples left_out created_utc", rows, form)
+
+
+def _list(names: str, rows: list[Any], form: Format) -> None:
+    write_rows(names.split(), ([row[name] for name in names.split()] for row in rows), form)
+
+
+def show(run: RunArgument, workspace: WorkspaceOption = Path("workspace"), form: StyleOption = Style.table) -> None:
+    """Print a run's verdict, and everything that it was made from."""
+    from pipeline.comparing import described
+    from storage.runs import last_run, load_run
+    from storage.workspace import Workspace
+
+    opened = Workspace(workspace)
+    _print(described(load_run(opened, last_run(opened, run).run_id)), form)
+
+
+def compare(
+    first: RunArgument,
+    second: RunArgument,
+    workspace: WorkspaceOption = Path("workspace"),
+    form: StyleOption = Style.table,
+) -> None:
+    """Print how two runs differ in their inputs, attitude and rates, with their residuals side by side."""
+    from pipeline.comparing import compared
+    from storage.runs import find_run, load_run
+    from storage.workspace import Workspace
+
+    opened = Workspace(workspace)
+    found = compared(*(load_run(opened, find_run(opened, name)) for name in (first, second)))
+    if not found["shared_times"]:
+        logging.getLogger("sunline").warning("The runs share no time, so only their inputs and residuals compare.")
+    _print(found, form)
+
+
+def _print(found: dict[str, Any], form: Style) -> None:
+    from pipeline.comparing import write_text
+
+    with output.until_closed(sys.stdout):
+        if form is Style.json:
+            print(json.dumps(found, indent=2, default=str))
+        else:
+            write_text(found, sys.stdout)
+
+
+def promote(
+    run: RunArgument,
+    release: Annotated[bool, typer.Option("--release", help="Let run and serve replace it as they would any.")] = False,
+    workspace: WorkspaceOption = Path("workspace"),
+) -> None:
+    """Make a run its pass's current one. It stays so until new data arrive for the pass."""
+    from storage import choices
+    from storage.locks import turn
+    from storage.runs import find_run, load_run
+    from storage.workspace import Workspace
+
+    opened = Workspace(workspace)
+    found = load_run(opened, find_run(opened, run)).run
+    with turn(opened, found["spacecraft"]):
+        choices.promote(opened, find_run(opened, found["run_id"]), release=release)
+    print(f"{found['run_id']} is the current run of {found['pass_id']}")

@@ -1,0 +1,79 @@
+"""The commands that keep a workspace in order."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline import output
+from pipeline.commands.options import MissionOption, PassesArgument, SettingsOption, WorkspaceOption, overrides
+from pipeline.commands.solve import finish
+
+log = logging.getLogger("sunline")
+
+
+def prune(
+    names: PassesArgument = None,
+    keep: Annotated[int, typer.Option(metavar="N", min=0, help="Keep each pass's newest N superseded runs.")] = 0,
+    days: Annotated[
+        float, typer.Option("--older-than", metavar="DAYS", min=0, max=36_500, help="Keep those made since.")
+    ] = 0,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list them.")] = False,
+    workspace: WorkspaceOption = Path("workspace"),
+) -> None:
+    """Drop superseded runs and drafts for good, and list them. Current runs and originals stay."""
+    from storage import Workspace, upkeep
+
+    dropped = upkeep.prune(Workspace(workspace), names or (), keep=keep, days=days, dry_run=dry_run)
+    for run_id in dropped:
+        print(run_id)
+    log.info("%d run(s) %s", len(dropped), "would be dropped" if dry_run else "dropped")
+
+
+def verify(
+    clear: Annotated[bool, typer.Option("--clear", help="Remove the leftovers, if all else is sound.")] = False,
+    workspace: WorkspaceOption = Path("workspace"),
+) -> None:
+    """Check the workspace's files against its catalogue, and list what interrupted commands left behind.
+
+    Exits with 1 if something is missing or damaged. Leftovers do no harm.
+    """
+    from storage import Workspace, upkeep
+
+    found = upkeep.verify(Workspace(workspace), clear=clear)
+    for fault in found.faults:
+        print(output.printable(f"fault: {fault}"))
+    for path in found.leftovers:
+        print(output.printable(f"{'cleared' if clear and not found.faults else 'leftover'}: {path}"))
+    print(f"{found.checked} files checked: {len(found.faults)} fault(s), {len(found.leftovers)} leftover(s)")
+    if found.faults:
+        log.error("Restore what is missing or damaged from a backup.%s", " Nothing was cleared." * clear)
+        raise typer.Exit(1)
+
+
+def withdraw(
+    names: Annotated[list[str], typer.Argument(metavar="FILE...", help="A file's name, or the start of its SHA-256.")],
+    undo: Annotated[bool, typer.Option("--undo", help="Put it back, from the archive.")] = False,
+    mission: MissionOption = Path("mission.toml"),
+    workspace: WorkspaceOption = Path("workspace"),
+    settings: SettingsOption = None,
+) -> None:
+    """Take delivered files out of their passes, and solve those again. The same content is ignored from then on."""
+    from pipeline.intake import read_again
+    from pipeline.job import Spread, prepare
+    from pipeline.orchestration import execute
+    from storage import deliveries, withdrawal
+    from storage.locks import turn
+
+    job = prepare([], mission, workspace, overrides(settings))
+    described, opened = job.open()
+    spacecraft = described.spacecraft.name
+    with turn(opened, spacecraft):
+        ids = [own for name in names for own in withdrawal.find_delivered(opened, spacecraft, Path(name).name)]
+        if not undo:
+            withdrawal.withdraw(opened, spacecraft, ids)
+        for file in deliveries.load_files(opened, ids):
+            outcome = read_again(opened, described, file) if undo and file.status == "withdrawn" else file
+            log.info("%s: %s", file.name, outcome.status)
+    finish(execute(job, Spread(), as_flow=None))

@@ -1,0 +1,153 @@
+"""One tick of scheduled work: find what is new in the inbox and the orbit file, and process only that."""
+
+import functools
+import importlib.metadata
+import os
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ingest.passes import Span
+from ingest.reading import sensors_in
+from pipeline.intake import content_digest, digest_of
+from pipeline.job import Job, Summary, log
+from pipeline.orbits import orbit_source
+from pipeline.sequence import Steps, run_steps
+from spacecraft import Mission, SunlineError, UsageError
+from spacecraft.text import read_bytes
+from storage import backlog
+from storage.backlog import Seen
+from storage.listing import list_passes
+from storage.workspace import Workspace
+
+MOST_TRIES = 3
+"""For a file that cannot be opened. One whose content is bad has one, until it or the mission file changes."""
+
+_UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
+_MISSION, _ORBIT = "mission", "orbit"
+"""These stand among the paths, which are absolute."""
+
+
+def process_inbox(job: Job, inbox: str, settle_s: float, steps: Steps) -> Summary:
+    """Files are marked as seen only once their passes are done, so a tick that dies is simply done again."""
+    mission, workspace = job.open()
+    seen = backlog.seen(workspace, mission.spacecraft.name)
+    changed = {key: Seen(now) for key, now in _signatures(mission).items() if seen.get(key) != Seen(now)}
+    if _MISSION in changed:
+        seen = {path: own for path, own in seen.items() if not own.failures}
+    own_files = {path.resolve() for path in _named_by(mission)}
+    due = {}
+    for path, status in _files_below(inbox, workspace.folder):
+        signature = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+        before = seen.get(_key(path))
+        if before and before.signature == signature and before.failures in (0, MOST_TRIES):
+            continue
+        if not sensors_in(Path(path).name, mission) or Path(path).resolve() in own_files:
+            continue
+        if _is_settled(path, status, settle_s):
+            due[path] = before if before and before.signature == signature else Seen(signature)
+        else:
+            log.info("%s: waiting, since it may still be arriving", Path(path).name)
+
+    paths = sorted(due, key=lambda path: (int(due[path].signature.split()[1]), path))
+    spans = _worth_another_try(workspace, mission) if changed else []
+    summary = Summary([], [])
+    if paths or spans or backlog.pending(workspace, mission.spacecraft.name):
+        summary = run_steps(replace(job, files=paths), steps, spans)
+    for path, file in zip(paths, summary.files, strict=True):
+        failures = 0 if file.status != "failed" else MOST_TRIES if file.is_archived else due[path].failures + 1
+        changed[_key(path)] = due[path]._replace(failures=failures)
+    backlog.mark_seen(workspace, mission.spacecraft.name, changed)
+    return summary
+
+
+def _key(path: str) -> str:
+    return path.encode(errors="backslashreplace").decode()
+
+
+def _named_by(mission: Mission) -> list[Path]:
+    definitions = [mission.beside(sensor.xtce) for sensor in mission.sensors.values() if sensor.xtce]
+    return [path for path in (mission.path, mission.orbit_file, *definitions) if path]
+
+
+def _signatures(mission: Mission) -> dict[str, str]:
+    contents = [content_digest(path) for path in _named_by(mission) if path != mission.orbit_file]
+    return {
+        _MISSION: digest_of(mission.model_dump_json(), contents, importlib.metadata.version("sunline")),
+        _ORBIT: str(mission.orbit_file and content_digest(mission.orbit_file)),
+    }
+
+
+def _files_below(inbox: str, workspace: Path) -> Iterator[tuple[str, os.stat_result]]:
+    """But for hidden ones, those named as unfinished, and the workspace's."""
+    if not (Path(inbox).is_dir() and os.access(inbox, os.R_OK | os.X_OK)):
+        raise UsageError(f"{inbox}: this is not a folder that can be read. Check --inbox, and that it is mounted.")
+    own = workspace.resolve()
+    for folder, folders, names in os.walk(inbox, onerror=lambda error: log.warning("%s", error)):
+        folders[:] = [name for name in folders if not name.startswith(".") and Path(folder, name).resolve() != own]
+        for name in names:
+            if not name.startswith((".", "~$")) and not name.lower().endswith(_UNFINISHED):
+                with suppress(OSError):  # It has just been moved away.
+                    path = folder + os.sep + name
+                    yield path, os.stat(path)  # noqa: PTH116
+
+
+def _is_settled(path: str, status: os.stat_result, settle_s: float) -> bool:
+    """A copy can keep an old time of modification, so that of its last change counts too; a far future one does not."""
+    ages = [time.time() - moment for moment in (status.st_mtime, status.st_ctime)]
+    return all(age >= settle_s or age < -3600 for age in ages) and not _is_open_for_writing(path)
+
+
+def _is_open_for_writing(path: str) -> bool:
+    """Linux refuses a read lease on such a file, where it grants this user leases at all."""
+    if sys.platform != "linux":
+        return False
+    import fcntl
+
+    with suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGURG)  # A broken lease would otherwise end this process.
+            fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+        except BlockingIOError:
+            return not _is_remote(path)
+        finally:
+            os.close(descriptor)
+    return False
+
+
+def _is_remote(path: str) -> bool:
+    """A network file system may refuse a lease for reasons of its own."""
+    mounts = [line.split() for line in Path("/proc/mounts").read_text(errors="replace").splitlines()]
+    above = [mount for mount in reversed(mounts) if Path(path).resolve().is_relative_to(mount[1])]
+    return not above or max(above, key=lambda mount: len(mount[1]))[2].startswith(("nfs", "cifs", "smb", "fuse"))
+
+
+def _worth_another_try(workspace: Workspace, mission: Mission) -> list[Span]:
+    """The passes that have never been solved, and those for which the orbit file now holds something better."""
+
+    @functools.cache
+    def source(path: Path) -> Any:
+        return orbit_source(mission, read_bytes(path))
+
+    def has_better(row: Any, span: Span) -> bool:
+        if not mission.orbit_file or not row["orbit_path"]:
+            return False
+        try:
+            new = source(mission.orbit_file).covering(*span)
+            if new.description == row["orbit"]:
+                return False
+            old, middle = source(workspace.folder / row["orbit_path"]).covering(*span), sum(span) // 2
+        except SunlineError:
+            return False
+        are_elements = hasattr(new, "epoch") and hasattr(old, "epoch")
+        return not are_elements or abs(new.epoch - middle) <= abs(old.epoch - middle)
+
+    rows = [row for row in list_passes(workspace, (), mission.spacecraft.name) if not row["is_chosen"]]
+    spans = [(row["start_tai_ns"], row["stop_tai_ns"]) for row in rows]
+    return [span for row, span in zip(rows, spans, strict=True) if not row["is_current"] or has_better(row, span)]

@@ -1,0 +1,114 @@
+"""Solve stored passes again, with another estimator, settings, calibration, orbit or mission file."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pipeline.calibrating import check_pins
+from pipeline.commands.options import between_dates
+from pipeline.job import Job, Summary, check_mission
+from pipeline.merging import as_described
+from pipeline.planning import Layout, Order, plan_passes
+from pipeline.sequence import Steps, solve_orders
+from spacecraft import UsageError, load_mission
+from spacecraft.errors import suggest
+from storage import deliveries
+from storage.calibrations import load_calibration
+from storage.listing import list_passes
+from storage.locks import turn
+from storage.runs import Row, load_run
+from storage.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Request:
+    """Whatever it does not change is as in each pass's current run, unless it names a mission file."""
+
+    workspace: str
+    passes: list[str] = field(default_factory=list)
+    start: str | None = None
+    stop: str | None = None
+    spacecraft: str | None = None
+    mission_file: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    orbit: str | None = None
+    calibration: str | None = None
+    without: list[str] = field(default_factory=list)
+    draft: bool = False
+
+
+def selected(request: Request) -> list[Row]:
+    if not (request.passes or request.start or request.stop):
+        raise UsageError("Name a pass, or give dates with --start and --stop. List the passes with sunline passes.")
+    spacecraft = request.spacecraft
+    if request.mission_file and not spacecraft:
+        spacecraft = load_mission(request.mission_file, request.settings).spacecraft.name
+    dates = between_dates(request.start, request.stop)
+    if not (found := list_passes(Workspace(request.workspace), request.passes, spacecraft, *dates)):
+        raise UsageError("No pass fits these names and dates. List the passes with sunline passes.")
+    if retired := [row["pass_id"] for row in found if row["is_retired"]]:
+        raise UsageError(f'Pass "{retired[0]}" has been replaced by another. List the passes with sunline passes.')
+    return [dict(row) for row in found]
+
+
+def reprocess(request: Request, steps: Steps) -> Summary:
+    workspace, done = Workspace(request.workspace), []
+    found = selected(request)
+    for row in found:  # A mistake in the request stops it before any pass has changed.
+        _job(workspace, request, row)
+    for spacecraft in dict.fromkeys(row["spacecraft"] for row in found):
+        with turn(workspace, spacecraft):
+            wanted = {row["pass_id"] for row in found}
+            own = [dict(row) for row in list_passes(workspace, (), spacecraft) if row["pass_id"] in wanted]
+            done += solve_orders(_orders(workspace, request, own), steps)
+    return Summary([], done)
+
+
+def _job(workspace: Workspace, request: Request, row: Row) -> Job:
+    base = None if request.mission_file else row["run_id"]
+    inherited = json.loads(load_run(workspace, base).run["left_out"] or "[]") if base else []
+    job = Job([], request.mission_file or "", request.workspace, dict(request.settings), base_run=base)
+    if request.orbit:
+        job.settings.update({"orbit.file": str(Path(request.orbit).absolute()), "orbit.sensor": None})
+    mission = job.open()[0]
+    if request.calibration:
+        stored = load_calibration(workspace, request.calibration)
+        names = [name for name, sensor in mission.sensors.items() if sensor.kind == "magnetometer"]
+        if not names:
+            raise UsageError(f'"{row["spacecraft"]}" has no magnetometer. Leave out --calibration.')
+        job.settings.update(
+            {f"sensors.{n}.calibration": request.calibration for n in ([stored.sensor] if stored else names)}
+        )
+        mission = job.open()[0]
+    if mission.spacecraft.name != row["spacecraft"]:
+        raise UsageError(f'{row["pass_id"]} is of "{row["spacecraft"]}". Use a mission with that spacecraft.name.')
+    for name in request.without:
+        if name not in mission.sensors:
+            raise UsageError(f'--without: there is no sensor "{name}". {suggest(name, mission.sensors)}')
+    left_out = sorted({*inherited, *request.without})
+    if not mission.sensors.keys() - left_out:
+        raise UsageError(f"{row['pass_id']} would have no sensor left. Leave fewer out, or start anew with --mission.")
+    check_mission(mission)
+    check_pins(mission, workspace)
+    return replace(job, left_out=left_out, role="draft" if request.draft else "chosen")
+
+
+def _orders(workspace: Workspace, request: Request, rows: Sequence[Row]) -> list[Order]:
+    """A pass whose corrected times lie wholly elsewhere is another pass, so its files are read for good."""
+    orders: dict[int, Order] = {}
+    layouts: dict[str, Layout] = {}
+    for row in reversed(rows):
+        job, span = _job(workspace, request, row), (row["start_tai_ns"], row["stop_tai_ns"])
+        mission = job.open()[0]
+        if (rule := mission.passes.model_dump_json()) not in layouts:
+            layouts[rule] = Layout(workspace, mission)
+        window = layouts[rule].of_pass(mission, row["pass_id"], span)
+        moved = as_described(workspace, mission, deliveries.load_files(workspace, window.file_ids), window)[1]
+        windows = [window] * bool(window.file_ids)
+        if not request.draft and (moved.start > window.stop or moved.stop < window.start):
+            windows = [own for own in plan_passes(job, [span]) if own.is_touched]
+            layouts.clear()
+        orders |= {own.start: (job, own) for own in windows}
+    return list(orders.values())
