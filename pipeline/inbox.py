@@ -43,7 +43,7 @@ def process_inbox(job: Job, inbox: str, settle_s: float, steps: Steps) -> Summar
     own_files = {path.resolve() for path in _named_by(mission)}
     due = {}
     for path, status in _files_below(inbox, workspace.folder):
-        signature = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+        signature = signature_of(status)
         before = seen.get(_key(path))
         if before and before.signature == signature and before.failures in (0, MOST_TRIES):
             continue
@@ -64,6 +64,10 @@ def process_inbox(job: Job, inbox: str, settle_s: float, steps: Steps) -> Summar
         changed[_key(path)] = due[path]._replace(failures=failures)
     backlog.mark_seen(workspace, mission.spacecraft.name, changed)
     return summary
+
+
+def signature_of(status: os.stat_result) -> str:
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def _key(path: str) -> str:

@@ -58,7 +58,7 @@ class Layout:
                 self.files[span][file_id] = None
 
     def touched_by(self, fresh: Sequence[Span]) -> list[Span]:
-        """The windows with fresh data; and, since a pass that outgrows its limit is cut, the rest of any stored pass."""
+        """The windows with fresh data; and, since a pass that grows too long is cut, the rest of any stored pass."""
         reached, edge = set(fresh), set(fresh)
         while edge:
             edge = {other for span in edge for own in (self.spans, self.stored) for other in own.touching(span)}

@@ -17,35 +17,17 @@ from pipeline import process
 from spacecraft import WorkspaceError, to_utc
 from spacecraft.frames import lvlh_to_gcrf
 from spacecraft.timescales import DAY
-from storage import Workspace, publishing, schema
+from storage import publishing, schema
+from tests.pipeline.helpers import deliver, history, query
 from tests.support import CUBESAT, rms
 
 pytestmark = pytest.mark.usefixtures("downlink")
 QUATERNION = ["qx", "qy", "qz", "qw"]
 
 
-def query(sql, folder="workspace"):
-    return Workspace(folder).query(sql)
-
-
-def history(folder="workspace"):
-    return query("SELECT * FROM attitude ORDER BY tai_ns", folder).drop(columns=["pass_id", "run_id"])
-
-
 def everything():
     counts = {name: len(query(f"SELECT * FROM {name}")) for name in schema.metadata.tables}
     return counts, sorted(Path("workspace").rglob("*"))
-
-
-def deliver(part, first, beyond):
-    """The rows of each file from one minute of the pass to another, as files of their own."""
-    paths = []
-    for name in ("gps", "magnetometer", "wheel"):
-        table = pd.read_csv(f"{name}.csv", dtype=str)
-        minutes = (pd.to_datetime(table.time) - pd.Timestamp(table.time[0])).dt.total_seconds() / 60
-        paths.append(Path(f"{name}-{part}.csv"))
-        table[(minutes >= first) & (minutes < beyond)].to_csv(paths[-1], index=False)
-    return paths
 
 
 def test_files_become_a_history_in_sql_and_parquet_with_its_provenance(simulation):
