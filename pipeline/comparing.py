@@ -1,7 +1,7 @@
 """What `show` and `compare` print."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -22,7 +22,7 @@ def described(stored: StoredRun) -> dict[str, Any]:
     names = "run_id pass_id spacecraft status is_current estimator reason start_utc stop_utc samples suspect_samples"
     found = {name: run[name] for name in f"{names} sigma_deg created_utc software_version field_model orbit".split()}
     found |= {name: json.loads(run[name] or "null") for name in ("left_out", "settings", "mission")}
-    parts = {
+    parts: dict[str, tuple[Sequence[Row], str]] = {
         "files": (stored.files, "name sha256 status"),
         "calibrations": (stored.calibrations, "sensor calibration_id source terms pass_rms_after_nt"),
         "residuals": ([_shown(row) for row in stored.residual_stats], "sensor axis unit samples rejected mean std"),

@@ -24,7 +24,7 @@ class _Archived(Mission):
 
 def keep_inputs(workspace: Workspace, mission: Mission) -> dict[str, str]:
     """Archive the orbit file and the packet definitions. Returns where each is, by its name in the mission."""
-    names = {mission.orbit and mission.orbit.file, *(sensor.xtce for sensor in mission.sensors.values())}
+    names = {mission.orbit.file if mission.orbit else None, *(sensor.xtce for sensor in mission.sensors.values())}
     return {name: archive(workspace, read_bytes(mission.beside(name)))[1] for name in sorted(filter(None, names))}
 
 

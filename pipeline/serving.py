@@ -2,6 +2,7 @@
 
 import asyncio
 import datetime
+import logging
 import os
 import re
 import signal
@@ -108,4 +109,5 @@ async def _run(service: Service, spacecraft: str) -> None:
         await client.create_flow_run_from_deployment(inbox_id)
     where = re.sub(r"//[^/]*@", "//", PREFECT_UI_URL.value() or PREFECT_API_URL.value())
     log.info("Serving sunline-inbox/%s and sunline-reprocess/%s. Prefect is at %s", name, name, where)
+    logging.getLogger("prefect.runner.state_proposer").setLevel(logging.WARNING)  # It reports each skipped tick.
     await runner.start()

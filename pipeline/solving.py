@@ -84,8 +84,10 @@ def _solve_window(
             return None
         mission = mission.model_copy(update={"estimator": Settings.model_validate_json(current.run["settings"])})
     fingerprint, vetted = _fingerprint(mission, telemetry, None), None
-    made_from = (mission, files, repeats, None, None, _version(), {}, left_out, "chosen" if kept else role)
-    provenance = Provenance(pass_id, start, stop, fingerprint, *made_from)
+    role = "chosen" if kept else role
+    provenance = Provenance(
+        pass_id, start, stop, fingerprint, mission, files, repeats, None, None, _version(), {}, left_out, role
+    )
     try:
         provenance = replace(provenance, inputs=keep_inputs(workspace, mission))
         for file in files:

@@ -24,7 +24,13 @@ GAP = ("--set", "passes.gap_minutes=3")
 
 
 def ask(api, path, **body):
-    return httpx.post(f"{api}/{path}", json=body, timeout=60, trust_env=False).raise_for_status().json()
+    """Asks again while the server says that it is busy, as Prefect's own clients do."""
+
+    def answer():
+        response = httpx.post(f"{api}/{path}", json=body, timeout=60, trust_env=False)
+        return response.status_code != 503 and response
+
+    return eventually(answer).raise_for_status().json()
 
 
 def flow_runs(api, *states):
