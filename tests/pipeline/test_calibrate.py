@@ -227,3 +227,9 @@ def test_what_was_solved_with_the_attitude_reaches_sql_the_report_and_the_comman
         assert "0.512" in text
     walks = query("SELECT angle_random_walk_rad_sqrt_s AS walk FROM gyro_noise").walk
     assert walks.tolist() == pytest.approx([3e-4 * 2**0.5] * 3, rel=0.15)
+
+
+def test_a_neighbour_does_not_replace_a_run_that_an_operator_chose(sunline):
+    (alone,) = process("short").passes
+    sunline("promote", alone.run_id)
+    assert alone.pass_id not in [done.pass_id for done in process("first").passes]

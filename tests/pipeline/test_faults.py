@@ -142,7 +142,7 @@ def test_a_full_disk_loses_nothing(trial):
             os._exit(CANNOT)
         os.chdir(shutil.copytree(".", "../disk/downlink", ignore=shutil.ignore_patterns("workspace")))
         Path("../start").symlink_to("../start")
-        for room in (0, 40_000, 110_000):
+        for room in (0, 12_000) if trial.server else (0, 40_000, 110_000):  # SQLite needs room too.
             trial.reset()
             Path("filler").write_bytes(bytes(shutil.disk_usage(".").free - room))
             with pytest.raises(WorkspaceError, match="room"):

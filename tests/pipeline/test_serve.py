@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import re
 import signal
 import subprocess
@@ -21,6 +22,19 @@ from tests.postgresql import PASSWORD, free_port
 
 pytestmark = pytest.mark.usefixtures("downlink")
 GAP = ("--set", "passes.gap_minutes=3")
+
+
+FAILS_ONCE = """
+from pipeline import cli, flows
+from spacecraft import WorkspaceError
+
+def fail_once(*_, real=flows.ingest_file):
+    flows.ingest_file = real
+    raise WorkspaceError("The database is away.")
+
+flows.ingest_file = fail_once
+cli.main()
+"""
 
 
 def ask(api, path, **body):
@@ -84,6 +98,12 @@ def test_serve_from_inbox_to_sql_and_prefect(postgresql, monkeypatch):
         assert all(one[1] <= other[0] for one, other in itertools.pairwise(times))
         told = [ask(api, f"{kind}/filter") for kind in ("flow_runs", "deployments", "logs")]
         assert PASSWORD not in json.dumps([told, events, artifacts])
+
+        words = ["run", first[0], "gps-absent.csv", *GAP]
+        retried = [sys.executable, "-c", FAILS_ONCE, *words]
+        done = subprocess.run(retried, capture_output=True, text=True, env=os.environ | {"PREFECT_API_URL": api})
+        assert (done.returncode, "Retry 1/3" in done.stderr) == (1, True), done.stderr
+        assert re.search(rf"{earlier} +\w+ +spinkf .* unchanged", done.stdout)
 
         children = psutil.Process(serve.pid).children(recursive=True)
         serve.send_signal(signal.SIGTERM)
