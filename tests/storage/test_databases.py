@@ -88,10 +88,10 @@ def test_a_span_of_time_is_read_through_the_index(workspace, database):
         if database:
             connection.exec_driver_sql("ANALYZE")
     sql = "SELECT * FROM attitude WHERE time_utc BETWEEN '2024-01-01 01:00:00' AND '2024-01-01 01:00:59'"
-    assert len(workspace.query(sql)) == 60
-    assert (
-        "ix_attitude_samples_time_utc" in workspace.query(f"EXPLAIN {'' if database else 'QUERY PLAN'} {sql}").to_csv()
-    )
+    for more in ("", "AND spacecraft = 's' ORDER BY tai_ns", "AND quality = 'good' ORDER BY time_utc"):
+        assert len(workspace.query(f"{sql} {more}")) == 60
+        plan = workspace.query(f"EXPLAIN {'' if database else 'QUERY PLAN'} {sql} {more}")
+        assert "ix_attitude_samples_time_utc" in plan.to_csv()
 
 
 @only_postgresql

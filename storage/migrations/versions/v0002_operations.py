@@ -15,6 +15,16 @@ JOIN runs AS r ON r.run_number = s.run_number
 JOIN all_passes AS p ON p.pass_id = r.pass_id
 """
 
+_SIZES = """
+INSERT INTO sqlite_stat1 (tbl, idx, stat) VALUES
+    ('all_passes', 'ix_all_passes_spacecraft_start_tai_ns', '10000 10000 1'),
+    ('runs', 'ix_runs_pass_id', '10000 2'),
+    ('runs', 'one_current_run', '10000 1'),
+    ('attitude_samples', 'attitude_samples', '10000000 1000000 1'),
+    ('attitude_samples', 'ix_attitude_samples_time_utc', '10000000 1')
+"""
+"""Fixed for SQLite's planner, so that it takes a span of time from its index, and not by reading each run in turn."""
+
 
 def upgrade() -> None:
     op.add_column("runs", sa.Column("inputs", sa.Text()))
@@ -39,3 +49,6 @@ def upgrade() -> None:
     op.create_index(op.f("ix_files_delivery_number"), "files", ["delivery_number"])
     op.create_index(op.f("ix_file_spans_stop_tai_ns"), "file_spans", ["stop_tai_ns"])
     op.execute(_RUN_ATTITUDE)
+    if op.get_bind().dialect.name == "sqlite":
+        for statement in ("ANALYZE sqlite_master", "DELETE FROM sqlite_stat1", _SIZES):
+            op.execute(statement)
