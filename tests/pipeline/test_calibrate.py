@@ -131,7 +131,7 @@ def test_passes_are_chosen_by_name_or_by_date(sunline):
 def test_mistakes_in_the_command_are_named(sunline):
     (done,) = process("short").passes
     for words, message in (
-        ([done.pass_id[:-1]], f'Did you mean "{done.pass_id}"'),
+        ([done.pass_id[:-1] + "x"], f'Did you mean "{done.pass_id}"'),
         (["--start", "2199-01-01"], "No pass lies between these dates"),
         (["--stop", "yesterday"], "is not a UTC time"),
         (["--sensor", "mg"], 'Did you mean "mag"'),
