@@ -218,8 +218,11 @@ def run_flow(work: Job | Request, spread: Spread) -> Summary:
 
 
 @contextmanager
-def server() -> Iterator[None]:
-    """The configured Prefect server, or else a temporary one on loopback with a database of its own."""
+def server(*, is_shared: bool = False) -> Iterator[None]:
+    """The configured Prefect server, or else a temporary one on loopback with a database of its own.
+
+    Workers that share a temporary one must be told its address, or each would start another.
+    """
     if PREFECT_API_URL.value():
         with get_client(sync_client=True) as client:
             if (failure := client.api_healthcheck()) is not None:
@@ -240,7 +243,8 @@ def server() -> Iterator[None]:
                 {PREFECT_SERVER_EPHEMERAL_ENABLED: True, PREFECT_SERVER_DATABASE_CONNECTION_URL: database}
             ):
                 temporary.start(timeout=START_SECONDS)
-                yield
+                with temporary_settings({PREFECT_API_URL: temporary.api_url} if is_shared else {}):
+                    yield
         finally:
             # Logs and events are sent in the background, and print tracebacks if the server goes first.
             APILogWorker.drain_all()

@@ -45,7 +45,7 @@ def execute_flows(works: Sequence[Job | Request], spread: Spread) -> list[Summar
     quieten()
     from pipeline.flows import run_flow, server
 
-    with server():
+    with server(is_shared=bool(spread.dask)):
         return [run_flow(work, spread) for work in works]
 
 

@@ -185,4 +185,5 @@ def test_a_dask_cluster_gives_the_same_runs_even_if_a_worker_dies_as_it_publishe
         done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=400)
         assert done.returncode == 0, done.stderr
         assert {own.poll() for own in workers} == {None, -signal.SIGKILL}
+    assert not any("temporary server" in log.read_text() for log in Path("..").glob("worker-*.log"))
     assert_as_in_one_process(files, monkeypatch)
