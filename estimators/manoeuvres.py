@@ -70,12 +70,10 @@ def _describe(solution: Solution, epochs: slice) -> Event:
         turned, what = np.arccos(np.clip(directions(momentum[0]) @ directions(momentum[-1]), -1, 1)), "spin axis"
     else:
         steps = np.gradient(observations.timeline.seconds[epochs]) if len(rate) > 1 else np.zeros(1)
-        turned, what = (
-            np.linalg.norm(
-                np.cumsum((attitude.apply(rate) - attitude[0].apply(rate[0])) * steps[:, None], axis=0), axis=1
-            ).max(),
-            "body",
-        )
+        turned = np.linalg.norm(
+            np.cumsum((attitude.apply(rate) - attitude[0].apply(rate[0])) * steps[:, None], axis=0), axis=1
+        ).max()
+        what = "body"
     start, stop = observations.time[epochs][[0, -1]].tolist()
     time = observations.time[epochs]
     observed = np.concatenate([time[:1], time[np.diff(observations.timeline.first)[epochs] > 0], time[-1:]])

@@ -13,7 +13,7 @@ from estimators.mag_rate import rates_alone
 from estimators.manoeuvres import aliasing, manoeuvres
 from estimators.needs import GYRO_DRIVEN, SINGLE_FRAME
 from estimators.observations import Observations, gather
-from estimators.parameters import parameters_of, surprises
+from estimators.parameters import left_out, parameters_of, surprises
 from estimators.planning import lay_out
 from estimators.predictive import predict
 from estimators.priors import first_values
@@ -96,6 +96,7 @@ class Stretch:
                 rivals = [replace(own, surprise=own.surprise - gain) for own in rivals if not _alike(own, first)]
             parameters = _parameters(best)
             found, warnings = surprises(best, parameters)
+            warnings += left_out(best, unseen)
             self._smoothed[model] = _Smoothed(
                 best, rivals, parameters + unseen, found, warnings + manoeuvres(best) + aliasing(best)
             )
@@ -162,9 +163,7 @@ def _kalman(name: str, smoothed: _Smoothed) -> Judged:
 
 def _predictive(name: str, smoothed: _Smoothed) -> Judged:
     solution, learned = predict(smoothed.best)
-    channels, torque = (
-        solution.layout.observations.attitude_channels,
-        solution.layout.values(solution.states, "torque_nm"),
-    )
+    channels = solution.layout.observations.attitude_channels
+    torque = solution.layout.values(solution.states, "torque_nm")
     found = smoothed.doubts + doubts(solution, channels, smoothed.rivals)
     return assemble(name, solution, channels, found, {"torque_nm": torque}, learned_by(smoothed.best) | learned)

@@ -77,6 +77,15 @@ def surprises(solution: Solution, parameters: Iterable[Parameter]) -> tuple[list
     return doubts, [Event("warning", int(time[0]), int(time[-1]), message) for message in warnings]
 
 
+def left_out(solution: Solution, parameters: Iterable[Parameter]) -> list[Event]:
+    """Warnings for errors that show plainly, among those that the solution does without."""
+    start, stop = solution.layout.observations.time[[0, -1]].tolist()
+    text = (
+        '{0.name} of "{0.owner}" seems to be {0.value:.2g}, but no solution with it fits better, so it was not applied.'
+    )
+    return [Event("warning", start, stop, text.format(one)) for one in parameters if abs(one.value) > 5 * one.sigma]
+
+
 def _inertia(layout: Layout, values: Floats, covariance: Floats, prior: float) -> list[Parameter]:
     """Principal moments and axes are far from linear in a nearly symmetric body, so their errors come from draws."""
     draws = np.random.default_rng(0).normal(size=(_DRAWS, len(values)))

@@ -81,10 +81,8 @@ class Track:
 
     def outliers(self) -> Flags:
         """The rejections, but for the runs of them near a jolt, which were the filter's own fault."""
-        rejected, near = (
-            self.rejected.copy(),
-            binary_dilation(self.loosening.sum(axis=1) > 0, iterations=JOLT_SAMPLES[1]),
-        )
+        rejected = self.rejected.copy()
+        near = binary_dilation(self.loosening.sum(axis=1) > 0, iterations=JOLT_SAMPLES[1])
         for channel in self.layout.observations.channels:
             rejected[channel.rows] &= ~(near[channel.epochs] & binary_opening(rejected[channel.rows], np.ones(3, bool)))
         return rejected

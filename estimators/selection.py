@@ -66,10 +66,8 @@ def _candidates(stretch: Stretch) -> tuple[str, list[str]]:
             speed = f"{np.degrees(np.median(np.linalg.norm(rate, axis=1))):.3g}°/s"
             why = f"The spacecraft turns at {speed} with no fast steady spin, which suits model-ekf."
             if is_spinning(rate):
-                why, names = (
-                    f"The spacecraft spins at {speed} about a steady axis, which suits spinkf.",
-                    ["spinkf", *names],
-                )
+                why = f"The spacecraft spins at {speed} about a steady axis, which suits spinkf."
+                names = ["spinkf", *names]
         names.append("mekf" if gyro else "predictive")
     has_frames = not lacking("q-method", mission, stretch.telemetry, has_orbit=stretch.orbit is not None)
     return why, names + ["q-method"] * has_frames

@@ -90,10 +90,8 @@ def _run_back(track: Track, runner: Runner) -> Start | None:
         track.states[-1] = runner.state
         if (surprise := track.run(runner, 0, yielding=yielding).surprise) < least:
             track.states[:, :4] = facing_north(track.layout.observations, track.states[:, :4])
-            start, least = (
-                Start(track.layout, track.states.copy(), track.outliers(), runner.levels, track.loosening),
-                surprise,
-            )
+            start = Start(track.layout, track.states.copy(), track.outliers(), runner.levels, track.loosening)
+            least = surprise
             if track.loss(0, track.end) is None:
                 break
     return start

@@ -174,10 +174,8 @@ def _follow_dynamics(
     for k in range(steps):
         before = attitude
         for part in range(k * parts, (k + 1) * parts):
-            start, end = (
-                between(first, last, part / (steps * parts)),
-                between(first, last, (part + 1) / (steps * parts)),
-            )
+            start = between(first, last, part / (steps * parts))
+            end = between(first, last, (part + 1) / (steps * parts))
             if form == SPIN_FORM:
                 spin, frame = spin_step(body, spin, frame, start, end, step / parts)
             else:

@@ -129,10 +129,8 @@ def _frame(
     sensor = timeline.sensor[row]
     mounting_at, lag_at = model.mounting_at[sensor], model.lag_at[sensor]
     wander_at = model.bias_at[sensor] if model.kind[sensor] == QUATERNION else ABSENT
-    tilt, lag = (
-        add(block(state, mounting_at), block(state, wander_at)),
-        single(state, lag_at, 0) - single(state, model.clock_at, 0),
-    )
+    tilt = add(block(state, mounting_at), block(state, wander_at))
+    lag = single(state, lag_at, 0) - single(state, model.clock_at, 0)
     relative = subtract(motion.rate, unrotate(motion.attitude, vector_at(timeline.reference[row], 3)))
     mounting = from_rotation_vector(tilt)
     nutation = times(motion.body.inverse_inertia, cross(motion.momentum, motion.rate))
@@ -206,10 +204,8 @@ def _cell(
     """
     sensor, normal, read = timeline.sensor[row], vector_at(timeline.measured[row], 0), timeline.measured[row, 3]
     albedo_at, gains_at, edge = model.bias_at[sensor], model.own_at[sensor], model.edge[sensor]
-    sun, gain = (
-        unrotate(attitude, vector_at(timeline.reference[row], 0)),
-        1.0 + single(state, gains_at, timeline.component[row]),
-    )
+    sun = unrotate(attitude, vector_at(timeline.reference[row], 0))
+    gain = 1.0 + single(state, gains_at, timeline.component[row])
     shine, by_albedo = earthshine(timeline.glare[row], rotate(attitude, normal))
     cosine = dot(normal, sun)
     trust = min(max((cosine - edge) / FRINGE, 0.0), 1.0)

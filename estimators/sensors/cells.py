@@ -32,10 +32,8 @@ def cell_readings(sensor: SunCells, series: Series, position: Vectors) -> Readin
     epoch, cell = np.nonzero(np.isfinite(light) & ~shaded[:, None])
     gain = np.broadcast_to(sensor.gain, sensor.width)
     measured = np.column_stack([sensor.normals_in_body[cell], light[epoch, cell] / gain[cell]])
-    glare, interval = (
-        np.zeros((len(series), 5)),
-        np.median(np.diff(series.time)) / SECOND if len(series) > 1 else np.inf,
-    )
+    glare = np.zeros((len(series), 5))
+    interval = np.median(np.diff(series.time)) / SECOND if len(series) > 1 else np.inf
     glare[:, 4] = ALBEDO_SCATTER * np.sqrt(max(ALBEDO_CORRELATION_SECONDS / interval, 1.0))
     glare[in_space, :4] = earth_glare(position[in_space], to_sun[in_space])
     readings = Readings.of(CELL, series.time[epoch], measured, to_sun[epoch])

@@ -232,10 +232,8 @@ class Photodiodes:
         albedo = np.clip(
             0.3 + 0.06 * np.sin(ground @ rng.normal(0, 5, (3, 12)) + rng.uniform(0, 7, 12)).sum(axis=1), 0.05, 0.8
         )
-        to_sun, light = (
-            sun_direction(truth.time[rows], truth.position[rows]),
-            self._response(_sunlight(truth, rows) @ normals.T),
-        )
+        to_sun = sun_direction(truth.time[rows], truth.position[rows])
+        light = self._response(_sunlight(truth, rows) @ normals.T)
         for k, (row, attitude) in enumerate(
             zip(rows, Rotation.from_quat(truth.quaternion[rows]).as_matrix(), strict=True)
         ):

@@ -1,11 +1,13 @@
 """Errors that show only against an attitude are recovered within three standard errors."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from estimators import alignment
 from ingest.simulator.instruments import Gyro, Magnetometer, StarTracker
 from spacecraft import Series
 from tests.support import CUBESAT, SHORT_SPINNER, assert_holds, fly, messages
@@ -92,6 +94,12 @@ def test_a_spinners_magnetometer_that_is_tagged_late_is_brought_into_phase():
     found = flown.solve()
     assert_recovered(found, "magnetometer", {"time_offset_s": -0.125}, 1e-3)
     assert_holds(flown, found, 0.08)
+
+
+def test_an_error_that_shows_but_cannot_be_applied_is_warned_of(monkeypatch):
+    monkeypatch.setattr(alignment, "smooth", lambda start, form, to_beat: SimpleNamespace(converged=False))
+    found = retagged(fly(LIVELY, 1), "mag", 0.3).solve()
+    assert 'time_offset_s of "mag" seems to be 0.' in messages(found, "warning")
 
 
 def test_errors_that_are_not_there_are_reported_near_zero_and_can_be_ruled_out():
