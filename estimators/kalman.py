@@ -9,7 +9,7 @@ from estimators.kernels.smoother import Evidence, Sweep, filter_errors, smooth_e
 from estimators.kernels.states import convert_all, correct_all
 from estimators.kernels.types import NOISE_INPUTS, RATE_FORM
 from estimators.layout import Levels
-from estimators.loosening import Loosener, extended_over_rejections, pruned, with_margins
+from estimators.loosening import Loosener, extended, pruned, with_margins
 from estimators.priors import first_values, prior
 from estimators.solution import Solution, Start, chi_squares
 from estimators.tuning import Tuner
@@ -103,7 +103,7 @@ class Smoother:
 def smooth(start: Start, form: int, to_beat: float = np.inf) -> Solution:
     """It gives up early if it stays far from the surprise `to_beat`."""
     solution = _iterate(start, form, to_beat)
-    if solution.converged and (wider := extended_over_rejections(solution)):
+    if solution.converged and (wider := extended(solution)):
         with suppress(EstimationError):
             other = _iterate(wider, form, solution.surprise)
             return other if other.converged and other.surprise < solution.surprise else solution
@@ -137,7 +137,7 @@ def _iterate(start: Start, form: int, to_beat: float) -> Solution:
         needed = pruned(loosener.loosening(levels), evidence.steps, lambda trial: smoother.run_forward(levels, trial))
         for _ in range(2):  # The first takes back any sample that was rejected at an edge, and the second uses it.
             rejected = smoother.rejected.copy()
-            smoother.run(levels, with_margins(needed))
+            smoother.run(levels, with_margins(needed, evidence.steps))
             smoother.correct(leash.allow(smoother.states[0], errors[0]))
     if leash.damping:  # Damping passes for knowledge of the inertia, so the covariance is taken without it.
         leash.damping = 0.0

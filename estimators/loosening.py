@@ -5,10 +5,10 @@ into the stretches that explain it best, with a toll on each change of level. Th
 pass's own level, and each other gets its own, by the same step as in `tuning`.
 """
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from estimators.kernels.segments import likeliest_rungs
 from estimators.kernels.types import ATTITUDE, TORQUE, TORQUE_WALK
@@ -21,7 +21,9 @@ TOLL = 14.0
 LEAST_CONTRAST = 3.0
 """A stretch is loosened if its variance is this many times the quietest's."""
 SETTLED_GAIN = 2.0
-MARGIN_STEPS = 2
+MARGIN_FREEDOM = 6.0
+MARGIN_STEPS = (2, 30)
+SHORT_STEPS = 300
 RUN_MARGIN = 10
 """Samples, for which a torque may act before its effect passes the gate."""
 MOST_TESTED = 8
@@ -53,12 +55,17 @@ def pruned(loosening: Floats, steps: Floats, surprise_with: Callable[[Floats], f
     return loosening
 
 
-def extended_over_rejections(solution: Start) -> Start | None:
-    """A start for another try, if rejected samples adjoin a loosened stretch.
+def extended(solution: Start) -> Start | None:
+    """A start for another try, in which torques act for longer; None if there is no cause for one.
 
-    The torque may have acted for longer, and the rejections then hide the evidence for it.
+    A tight stretch hardly shows that it should have been loose, and rejected samples show nothing. So
+    a short loosened stretch is tried wider, and any is tried over the rejections that adjoin it.
     """
     rejected, loosening = solution.rejected.copy(), solution.loosening.copy()
+    for first, beyond in true_runs(loosening.sum(axis=1) > 0):
+        if beyond - first < SHORT_STEPS:
+            wider = slice(max(first - RUN_MARGIN, 0), beyond + RUN_MARGIN)
+            loosening[wider] = np.maximum(loosening[wider], solution.loosening[first:beyond].mean(axis=0))
     for channel in solution.layout.observations.channels:
         for first, beyond in true_runs(rejected[channel.rows]):
             steps = slice(
@@ -68,13 +75,21 @@ def extended_over_rejections(solution: Start) -> Start | None:
             if (nearby := solution.loosening[steps]).any():
                 rejected[channel.rows[first:beyond]] = False
                 loosening[steps] = np.maximum(loosening[steps], nearby.mean(axis=0))
-    changed = not np.array_equal(rejected, solution.rejected)
+    changed = not (np.array_equal(rejected, solution.rejected) and np.array_equal(loosening, solution.loosening))
     return Start(solution.layout, solution.states, rejected, solution.levels, loosening) if changed else None
 
 
-def with_margins(loosening: Floats) -> Floats:
-    """Where a stretch begins and ends is itself uncertain."""
-    return maximum_filter1d(loosening, 2 * MARGIN_STEPS + 1, axis=0)
+def with_margins(loosening: Floats, steps: Floats) -> Floats:
+    """Where a stretch begins and ends is itself uncertain, by as many steps as it takes to tell its noise."""
+    widened = loosening.copy()
+    for source, densities in enumerate(loosening.T):
+        edges = np.flatnonzero(np.diff(densities, prepend=-1, append=-1))
+        for first, beyond in itertools.pairwise(edges):
+            freedom = max(steps[first:beyond, source, 1].mean(), 1e-9)
+            margin = int(np.clip(MARGIN_FREEDOM / freedom, *MARGIN_STEPS))
+            around = widened[max(first - margin, 0) : beyond + margin, source]
+            around[:] = np.maximum(around, densities[first])
+    return widened
 
 
 class Loosener:

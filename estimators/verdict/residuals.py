@@ -7,6 +7,7 @@ from scipy.ndimage import binary_opening, maximum_filter1d, minimum_filter1d, un
 
 from estimators.kernels.types import CELL
 from estimators.layout import noise_name
+from estimators.loosening import MARGIN_STEPS
 from estimators.observations import Channel
 from estimators.solution import Solution, chi_squares
 from estimators.verdict.doubt import Doubt
@@ -41,7 +42,9 @@ def misfits(solution: Solution, channels: Sequence[Channel]) -> Iterator[Doubt]:
         yield Doubt(everywhere, "The pass has too few samples to check against each other. Check their times.", False)
     chi_square, seconds = chi_squares(*solution.residuals()), solution.layout.observations.timeline.seconds
     # Where a torque suddenly begins or ends, there is no telling a wild sample from a true one.
-    most, least = (extreme(solution.loosening, 9, axis=0) for extreme in (maximum_filter1d, minimum_filter1d))
+    most, least = (
+        extreme(solution.loosening, 2 * MARGIN_STEPS[1] + 1, axis=0) for extreme in (maximum_filter1d, minimum_filter1d)
+    )
     jolted = np.sum(most > 100 * least, axis=1) > 0
     for channel in channels:
         epochs = np.zeros(len(seconds), bool)

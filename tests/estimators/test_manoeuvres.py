@@ -60,8 +60,9 @@ def test_the_filter_gets_through_a_thruster_pulse(torque, instruments, limit_deg
     assert any(start <= 400 and 402 <= stop < 500 for start, stop in spans(flown, found, "slew", "torque"))
 
 
-def test_a_spin_up_is_a_torque_with_its_impulse_and_no_slew():
-    flown = fly(replace(SHORT_SPINNER, burn=(200, 210, (0, 0, 0.5))), 4)
+@pytest.mark.parametrize("seed", [2, 4, 6])
+def test_a_spin_up_is_a_torque_with_its_impulse_and_no_slew(seed):
+    flown = fly(replace(SHORT_SPINNER, burn=(200, 210, (0, 0, 0.5))), seed)
     found = flown.solve()
     assert_followed(flown, found, 0.1, (195, 215))
     assert re.search(r"angular momentum by up to 5(\.[01])? N m s", messages(found, "torque"))
