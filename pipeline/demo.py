@@ -10,7 +10,7 @@ from ingest.simulator.motion import Truth
 from ingest.simulator.scenario import simulate
 from ingest.simulator.scenarios import GYROLESS, SPINNER, TUMBLER
 from pipeline.job import Spread, log, prepare
-from pipeline.orchestration import execute_flows
+from pipeline.operations.orchestration import execute_flows
 from pipeline.output import shortest, write_table
 from spacecraft.arrays import Vectors
 from spacecraft.rotations import turns_between

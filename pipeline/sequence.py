@@ -9,8 +9,8 @@ from ingest.passes import Span
 from pipeline.calibrating import check_pins
 from pipeline.intake import ingest_file
 from pipeline.job import FileOutcome, Job, PassOutcome, Summary, log, prepare
+from pipeline.operations.workers import Workers
 from pipeline.planning import Order, Window, plan_passes
-from pipeline.workers import Workers
 from spacecraft.timescales import format_utc
 from storage.backlog import clear_pending
 from storage.locks import turn

@@ -64,7 +64,7 @@ def run(
     Exits with 1 if some file or pass failed and the rest was done, and with 2 for bad usage or a bad mission file.
     """
     from pipeline.job import Spread, prepare
-    from pipeline.orchestration import execute
+    from pipeline.operations.orchestration import execute
 
     job = prepare(paths, mission, workspace, overrides(_with(estimator, settings)))
     finish(execute(job, Spread(workers, dask), as_flow=prefect))
@@ -93,8 +93,8 @@ def reprocess(
 ) -> None:
     """Solve stored passes again. Whatever is not given stays as in each pass's current run, which is kept."""
     from pipeline.job import Spread
-    from pipeline.orchestration import execute
-    from pipeline.reprocessing import Request
+    from pipeline.operations.orchestration import execute
+    from pipeline.operations.reprocessing import Request
 
     between_dates(start, stop)
     mission_file, orbit_file = (str(path.absolute()) if path else None for path in (mission, orbit))
@@ -127,8 +127,8 @@ def serve(
 
     Uses the configured Prefect server, or else starts one on loopback.
     """
-    from pipeline import serving
     from pipeline.job import Spread, prepare
+    from pipeline.operations import serving
 
     given = _with(estimator, settings)
     job, spread = prepare([], mission, workspace, overrides(given)), Spread(workers, dask)

@@ -62,7 +62,7 @@ def withdraw(
     """Take delivered files out of their passes, and solve those again. The same content is ignored from then on."""
     from pipeline.intake import read_again
     from pipeline.job import Spread, prepare
-    from pipeline.orchestration import execute
+    from pipeline.operations.orchestration import execute
     from storage import deliveries, withdrawal
     from storage.locks import turn
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pipeline.orchestration import server_is_configured
+from pipeline.operations.orchestration import server_is_configured
 
 pytestmark = pytest.mark.usefixtures("downlink")
 SQL = "SELECT spacecraft, time_utc, tai_ns, qx, NULL AS empty_cell FROM attitude ORDER BY tai_ns"

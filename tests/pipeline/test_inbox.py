@@ -6,8 +6,9 @@ import pytest
 import sqlalchemy as sa
 
 from ingest.simulator.motion import make_tle
-from pipeline import inbox, intake
+from pipeline import intake
 from pipeline.job import prepare
+from pipeline.operations import inbox
 from pipeline.sequence import Steps
 from spacecraft import ReadError
 from spacecraft.timescales import DAY

@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 from pipeline import process
-from pipeline.own_server import running_server
+from pipeline.operations.own_server import running_server
 from tests.pipeline.helpers import APART, SUNLINE, deliver, eventually, history, query, running
 from tests.postgresql import PASSWORD, free_port
 
@@ -25,7 +25,8 @@ GAP = ("--set", "passes.gap_minutes=3")
 
 
 FAILS_ONCE = """
-from pipeline import cli, flows
+from pipeline import cli
+from pipeline.operations import flows
 from spacecraft import WorkspaceError
 
 def fail_once(*_, real=flows.ingest_file):

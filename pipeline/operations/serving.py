@@ -17,8 +17,8 @@ from filelock import FileLock, Timeout
 
 from pipeline.calibrating import check_pins
 from pipeline.job import Job, Spread, log
-from pipeline.orchestration import check_spread, quieten, server_is_configured
-from pipeline.own_server import own_server
+from pipeline.operations.orchestration import check_spread, quieten, server_is_configured
+from pipeline.operations.own_server import own_server
 from spacecraft import SunlineError, UsageError, WorkspaceError
 from storage.locks import key_of
 
@@ -56,7 +56,7 @@ def serve(service: Service) -> None:
         if not server_is_configured():
             log.info("Starting a Prefect server on loopback")
             os.environ["PREFECT_API_URL"] = stack.enter_context(own_server(folder, service.port))
-        from pipeline.flows import server
+        from pipeline.operations.flows import server
 
         with server():
             asyncio.run(_run(service, spacecraft))
@@ -86,7 +86,7 @@ async def _run(service: Service, spacecraft: str) -> None:
     from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL
     from prefect.types.entrypoint import EntrypointType
 
-    from pipeline.flows import inbox_flow, reprocess_flow
+    from pipeline.operations.flows import inbox_flow, reprocess_flow
 
     job, name = service.job, re.sub(r"[^\w-]+", "-", service.name or spacecraft)
     shared = {"workspace": job.workspace, "workers": service.spread.workers, "dask": service.spread.dask}

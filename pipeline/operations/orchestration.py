@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.job import Job, Spread, Summary
-from pipeline.own_server import running_server
-from pipeline.reprocessing import Request, reprocess
+from pipeline.operations.own_server import running_server
+from pipeline.operations.reprocessing import Request, reprocess
+from pipeline.operations.workers import Workers
 from pipeline.sequence import Steps, run_steps
-from pipeline.workers import Workers
 from spacecraft import UsageError
 
 _QUIET = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
@@ -43,7 +43,7 @@ def check_spread(spread: Spread, *, as_flow: bool | None) -> None:
 
 def execute_flows(works: Sequence[Job | Request], spread: Spread) -> list[Summary]:
     quieten()
-    from pipeline.flows import run_flow, server
+    from pipeline.operations.flows import run_flow, server
 
     with server(is_shared=bool(spread.dask)):
         return [run_flow(work, spread) for work in works]

@@ -26,16 +26,16 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from ingest.passes import Span
 from pipeline import announcing
 from pipeline.commands.options import overrides
-from pipeline.inbox import process_inbox
 from pipeline.intake import ingest_file
 from pipeline.job import FileOutcome, Job, PassOutcome, Spread, Summary, log, prepare
+from pipeline.operations.inbox import process_inbox
+from pipeline.operations.own_server import START_SECONDS
+from pipeline.operations.reprocessing import Request, reprocess
+from pipeline.operations.workers import Workers, lost
 from pipeline.output import printable
-from pipeline.own_server import START_SECONDS
 from pipeline.planning import Order, Window, plan_passes
-from pipeline.reprocessing import Request, reprocess
 from pipeline.sequence import Steps, run_steps
 from pipeline.solving import solve_pass
-from pipeline.workers import Workers, lost
 from spacecraft import SunlineError, WorkspaceError
 from spacecraft.mission.settings import EstimatorName
 
@@ -104,7 +104,7 @@ def _steps(workspace: str, spread: Spread) -> Iterator[Steps]:
 def _runner(workspace: str, spread: Spread) -> Any:
     if not spread.dask:
         return ThreadPoolTaskRunner(max_workers=spread.workers)
-    from pipeline.cluster import dask_runner
+    from pipeline.operations.cluster import dask_runner
 
     return dask_runner(spread.dask, workspace)
 
