@@ -33,7 +33,7 @@ class Calibrated:
     series: Series
     warnings: list[str]
     strengths: Floats | None
-    """Rows of the raw, the calibrated and IGRF's field strength. None without an orbit."""
+    """Rows of the raw, the calibrated and IGRF's field strength, and the calibrated field. None without an orbit."""
 
 
 def magnetometers(mission: Mission) -> dict[str, Magnetometer]:
@@ -143,7 +143,8 @@ def _calibrate(workspace: Workspace, mission: Mission, name: str, arc: Arc, lend
         warnings.append(f"The field's strength still differs from IGRF by {after:,.0f} nT RMS. {remedy}")
     warnings = [f'Calibration of "{name}": {" ".join(warnings)}'] if warnings else []
     series = calibration.apply(arc.series, arc.orbit)
-    strengths = np.column_stack([*np.linalg.norm([arc.series.values, series.values], axis=2), arc.strength])
+    lengths = np.linalg.norm([arc.series.values, series.values], axis=2)
+    strengths = np.column_stack([*lengths, arc.strength, series.values])
     return Calibrated(Use(stored, choice.startswith("cal-"), before, after), series, warnings, strengths)
 
 

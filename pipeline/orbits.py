@@ -3,10 +3,14 @@
 import functools
 from pathlib import Path
 
+import numpy as np
+
 from spacecraft import Mission, Orbit, RangeError, Site, Telemetry
+from spacecraft.arrays import SECOND, true_runs
 from spacecraft.mission import Position
 from spacecraft.orbit import OrbitSource, parse_orbit
 from spacecraft.orbit.fixes import LEAST_FIXES, orbit_from_fixes
+from spacecraft.sun import in_eclipse, sun_direction
 from spacecraft.text import read_bytes
 from storage.workspace import Workspace, archive
 
@@ -46,3 +50,12 @@ def find_orbit(mission: Mission, telemetry: Telemetry, content: bytes | None) ->
             "Deliver its file too, or give orbit.file."
         )
     return orbit_from_fixes(name, sensor.reference, telemetry[name].time, telemetry[name].values, start, stop)
+
+
+def eclipses(orbit: Orbit | None, start: int, stop: int) -> list[list[int]]:
+    """The start and stop of each stretch in the Earth's shadow, to five seconds. A site has none."""
+    if orbit is None or isinstance(orbit, Site):
+        return []
+    time = np.append(np.arange(start, stop, 5 * SECOND), stop)
+    position = orbit.states(time)[0]
+    return list(time[true_runs(in_eclipse(position, sun_direction(time, position))) - (0, 1)].tolist())

@@ -15,7 +15,7 @@ from pipeline.intake import digest_of, is_stale
 from pipeline.job import Job, PassOutcome
 from pipeline.lending import lenders
 from pipeline.merging import as_described, merged
-from pipeline.orbits import orbit_of_pass
+from pipeline.orbits import eclipses, orbit_of_pass
 from pipeline.planning import Window
 from pipeline.report import keep_report
 from pipeline.vetting import Vetted, vet
@@ -183,6 +183,7 @@ def _solve(
         },
         determined=[is_determined(parameter) for parameter in found.parameters],
         gyro_noise={name: gyro_noise(mission, name, telemetry[name], found) for name in gyros},
+        eclipses=eclipses(orbit, *span),
     )
 
 

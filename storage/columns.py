@@ -105,8 +105,8 @@ def residuals_table(residuals: Mapping[str, Residuals]) -> pa.Table:
 
 
 def strengths_table(strengths: Mapping[str, tuple[Times, Floats]]) -> pa.Table:
-    """From each magnetometer's times and rows of raw, calibrated and IGRF field strength."""
-    names = ("raw_nt", "calibrated_nt", "igrf_nt")
+    """From each magnetometer's times and rows of raw, calibrated and IGRF strength, and calibrated field."""
+    names = ("raw_nt", "calibrated_nt", "igrf_nt", "x_nt", "y_nt", "z_nt")
     return _by_sensor(
         {name: _timed(time) | dict(zip(names, rows.T, strict=True)) for name, (time, rows) in strengths.items()}
     )

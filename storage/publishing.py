@@ -62,10 +62,12 @@ class Products:
     roll_pitch_yaw: Vectors | None
     calibrations: Mapping[str, Use]
     strengths: Mapping[str, tuple[Times, Floats]]
-    """For each magnetometer, rows of the raw, the calibrated and IGRF's field strength."""
+    """For each magnetometer, rows of the raw, the calibrated and IGRF's field strength, and the calibrated field."""
     determined: Sequence[bool]
     """Whether the pass determined each of the estimate's parameters."""
     gyro_noise: Mapping[str, Sequence[AllanDeviation]]
+    eclipses: Sequence[Sequence[int]]
+    """The start and stop of each."""
 
 
 def reuse_run(workspace: Workspace, provenance: Provenance) -> bool:
@@ -124,6 +126,8 @@ def publish(workspace: Workspace, provenance: Provenance, products: Products) ->
         "sigma_deg": _typical_sigma_deg(estimate.history),
         "learned": json.dumps(estimate.learned),
         "folder": folder,
+        "eclipses": json.dumps(products.eclipses),
+        "trends": json.dumps(_trends(estimate.history)),
     }
     with transaction(workspace, writes=True) as connection:
         if (number := _insert_run(connection, provenance, outcome)) is not None:
@@ -144,6 +148,15 @@ def publish(workspace: Workspace, provenance: Provenance, products: Products) ->
 def _typical_sigma_deg(history: History) -> float | None:
     squares = np.sum(history.sigma**2, axis=1)
     return None if np.isnan(squares).all() else float(np.degrees(np.sqrt(np.nanmean(squares))))
+
+
+def _trends(history: History) -> dict[str, list[float]]:
+    """The medians over the pass of the size of the rate and of each gyro's bias, for the workspace's index."""
+    rows = slice(None, None, len(history.time) // 2000 + 1)
+    series = {"rate_rad_s": np.linalg.norm(history.rate[rows], axis=1, keepdims=True)}
+    series |= {name: values[rows] for name, values in history.states.items() if name.endswith(".bias_rad_s")}
+    known = {name: values[np.isfinite(values).all(axis=1)] for name, values in series.items()}
+    return {name: np.median(values, axis=0).tolist() for name, values in known.items() if len(values)}
 
 
 def _insert_run(connection: sa.Connection, provenance: Provenance, outcome: Mapping[str, object]) -> int | None:

@@ -97,7 +97,7 @@ runs = sa.Table(
     *_required(_Text, "software_version field_model mission settings learned dropped"),
     *_optional(_Text, "orbit orbit_path folder"),
     *_required(_Text, "fingerprint"),
-    *_optional(_Text, "inputs left_out"),
+    *_optional(_Text, "inputs left_out eclipses trends"),
     sa.Index(
         "one_current_run",
         "pass_id",

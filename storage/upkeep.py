@@ -17,7 +17,7 @@ from storage.deliveries import now
 from storage.listing import list_runs
 from storage.locks import alone
 from storage.schema import attitude_samples, files, run_files, runs
-from storage.workspace import DATABASE_FILE, Workspace, transaction
+from storage.workspace import DATABASE_FILE, INDEX_PAGE, Workspace, transaction
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def _generated(folder: Path) -> list[str]:
     found = [path for pattern in patterns for path in folder.glob(pattern)]
     for name in ("originals", "measurements", "runs", "reports"):
         found += (folder / name).rglob(".*.partial")
-    return sorted(path.relative_to(folder).as_posix() for path in found)
+    return sorted(path.relative_to(folder).as_posix() for path in found if path != folder / INDEX_PAGE)
 
 
 def _check_original(workspace: Workspace, path: str) -> Iterator[str]:

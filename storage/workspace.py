@@ -14,6 +14,7 @@ from storage import database
 from storage.query import Result, select
 
 DATABASE_FILE = "sunline.db"
+INDEX_PAGE = "reports/index.html"
 
 
 class Workspace:

@@ -1,4 +1,4 @@
-"""What reprocessing and scheduling remember, and the view `run_attitude`."""
+"""What reprocessing, scheduling and the reports remember, and the view `run_attitude`."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -27,8 +27,8 @@ INSERT INTO sqlite_stat1 (tbl, idx, stat) VALUES
 
 
 def upgrade() -> None:
-    op.add_column("runs", sa.Column("inputs", sa.Text()))
-    op.add_column("runs", sa.Column("left_out", sa.Text()))
+    for name in ("inputs", "left_out", "eclipses", "trends"):
+        op.add_column("runs", sa.Column(name, sa.Text()))
     op.create_table(
         "choices",
         sa.Column("pass_id", sa.Text(), sa.ForeignKey("all_passes.pass_id"), primary_key=True),
