@@ -1,24 +1,28 @@
 # Every target sets up .venv first. Choose the interpreter with, say, `make test PYTHON=python3.13`.
 PYTHON ?= python3
+WORKERS ?= 2
 BIN := .venv/bin
 READY := .venv/ready
 
 export DO_NOT_TRACK ?= 1
 export PREFECT_SERVER_ANALYTICS_ENABLED ?= false
 
-.PHONY: demo test lint install
+.PHONY: demo test lint validate install
 
 demo: $(READY)
 	$(BIN)/sunline demo
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+validate: $(READY)
+	$(BIN)/python -m benchmarks.validation
 
 install: $(READY)
 

@@ -1,11 +1,9 @@
 import shutil
-import sys
 
 import pytest
 
 from ingest.simulator.scenario import simulate
 from ingest.simulator.scenarios import GYROLESS
-from pipeline.cli import main
 
 
 @pytest.fixture(scope="session")
@@ -21,17 +19,3 @@ def downlink(simulation, tmp_path, monkeypatch):
     mission.write_text(mission.read_text().replace('.csv"', '*.csv"'))
     monkeypatch.chdir(folder)
     return folder
-
-
-@pytest.fixture
-def sunline(capsysbinary, monkeypatch):
-    """Runs the command in this process, for its exit code, output and messages."""
-
-    def run(*words, binary=False):
-        monkeypatch.setattr(sys, "argv", ["sunline", *map(str, words)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        out, err = capsysbinary.readouterr()
-        return ended.value.code, out if binary else out.decode(), err.decode()
-
-    return run
