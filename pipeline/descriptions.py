@@ -22,6 +22,13 @@ class _Archived(Mission):
         return self._kept.get(name) or super().beside(name)
 
 
+def redirected(mission: Mission, paths: Mapping[str, Path]) -> Mission:
+    """The same description, which finds these of its files elsewhere."""
+    copy = _Archived.model_construct(mission.model_fields_set, **dict(mission))
+    copy._path, copy._kept = mission.path, dict(paths)
+    return copy
+
+
 def keep_inputs(workspace: Workspace, mission: Mission) -> dict[str, str]:
     """Archive the orbit file and the packet definitions. Returns where each is, by its name in the mission."""
     names = {mission.orbit.file if mission.orbit else None, *(sensor.xtce for sensor in mission.sensors.values())}
@@ -38,11 +45,11 @@ def mission_of(workspace: Workspace, run: Row, settings: Mapping[str, Any], live
             loaded = load_mission(path, settings)
         except MissionError as error:
             raise MissionError(str(error).replace(str(path), label)) from None
-    mission = _Archived.model_construct(loaded.model_fields_set, **dict(loaded))
+    loaded._path = Path("mission.toml")
     orbit_name = json.loads(run["mission"]).get("orbit", {}).get("file")
     inputs = json.loads(run["inputs"] or "{}") or {orbit_name: run["orbit_path"]}
     named_anew = [value for key, value in settings.items() if key.endswith((".file", ".xtce"))]
-    mission._kept = {name: workspace.folder / kept for name, kept in inputs.items() if kept and name not in named_anew}
-    if live and live.orbit_file and live.orbit == mission.orbit:
-        mission._kept[orbit_name] = live.orbit_file
-    return mission
+    paths = {name: workspace.folder / kept for name, kept in inputs.items() if kept and name not in named_anew}
+    if live and live.orbit_file and live.orbit == loaded.orbit:
+        paths[orbit_name] = live.orbit_file
+    return redirected(loaded, paths)

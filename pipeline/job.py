@@ -12,6 +12,7 @@ from estimators.solve import check_estimator
 from ingest.formats.packets import load_definition
 from ingest.reading import sensors_in
 from pipeline.descriptions import mission_of
+from pipeline.elements import with_delivered
 from pipeline.orbits import orbit_source
 from spacecraft import EstimationError, Mission, MissionError, ReadError, load_mission
 from spacecraft.text import read_bytes
@@ -43,9 +44,10 @@ class Job:
             content = read_bytes(Path(self.mission_file))
         except ReadError:
             content = None  # Loading it says why.
-        return _mission(
-            self.mission_file, content, _Settings(json.dumps(self.settings, default=repr), self.settings)
-        ), workspace
+        settings = _Settings(json.dumps(self.settings, default=repr), self.settings)
+        mission = _mission(self.mission_file, content, settings)
+        is_orbit_chosen = self.role != "routine" and "orbit.file" in self.settings
+        return mission if is_orbit_chosen else with_delivered(workspace, mission), workspace
 
 
 @dataclass(frozen=True)

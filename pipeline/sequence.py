@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from ingest.passes import Span
 from pipeline.calibrating import check_pins
-from pipeline.intake import ingest_file
 from pipeline.job import FileOutcome, Job, PassOutcome, Summary, log, prepare
 from pipeline.operations.workers import Workers
 from pipeline.planning import Order, Window, plan_passes
@@ -17,7 +16,7 @@ from storage.locks import turn
 
 
 class Steps(NamedTuple):
-    ingest: Callable[[Job, str], FileOutcome] = ingest_file
+    ingest: Callable[[Job, str], FileOutcome] = Workers(1).ingest
     plan: Callable[[Job, Sequence[Span]], list[Window]] = plan_passes
     solve_all: Callable[[Sequence[Order]], Iterable[PassOutcome | None]] = Workers(1).solve_all
     """May solve them at once, and gives their outcomes in order."""

@@ -12,9 +12,9 @@ from spacecraft.errors import WorkspaceError
 from storage.workspace import Workspace
 
 
-def key_of(spacecraft: str) -> str:
+def key_of(name: str) -> str:
     """Safe as a file's name."""
-    return hashlib.sha256(spacecraft.encode()).hexdigest()[:16]
+    return hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:16]
 
 
 @contextmanager

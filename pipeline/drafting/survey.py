@@ -12,14 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ingest import cells, longform
-from ingest.formats import Request, Table, head_text, read_tables
+from ingest.formats import Request, Table, read_tables
 from ingest.formats.table import positions
+from pipeline.elements import head_of_file, is_orbit
 from spacecraft import ReadError
 from spacecraft.arrays import Floats
 from spacecraft.ccsds import message_kind
 from spacecraft.orbit import load_orbit
-from spacecraft.orbit.omm import is_omm
-from spacecraft.orbit.tle import is_tle
 from spacecraft.text import is_binary, open_file, unpacked
 
 _ENOUGH_ROWS = 200_000
@@ -75,11 +74,10 @@ def survey(paths: Sequence[Path]) -> Survey:
     found, telemetry = Survey(), []
     for path in paths:
         try:
-            with open_file(path) as file, unpacked(file, path.name) as (content, _):
-                head = head_text(content)
+            head = head_of_file(path)
             if re.search(r"<(\w+:)?SpaceSystem\b", head):
                 found.xtce = path
-            elif message_kind(head) == "OEM" or is_omm(head) or _has_tles(head):
+            elif is_orbit(head):
                 load_orbit(path)
                 found.orbits.append(path)
             else:
@@ -94,10 +92,6 @@ def survey(paths: Sequence[Path]) -> Survey:
                 str(error).replace("set the sensor's xtce to their definition", "give their XTCE too")
             )
     return found
-
-
-def _has_tles(head: str) -> bool:
-    return is_tle(head) and re.search(r"^1 .{67}\s*\n2 ", head, re.MULTILINE) is not None
 
 
 def _add(found: Survey, path: Path, head: str) -> None:

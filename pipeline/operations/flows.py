@@ -26,12 +26,11 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from ingest.passes import Span
 from pipeline import announcing
 from pipeline.commands.options import overrides
-from pipeline.intake import ingest_file
 from pipeline.job import FileOutcome, Job, PassOutcome, Spread, Summary, log, prepare
 from pipeline.operations.inbox import process_inbox
 from pipeline.operations.own_server import START_SECONDS
 from pipeline.operations.reprocessing import Request, reprocess
-from pipeline.operations.workers import Workers, lost
+from pipeline.operations.workers import Workers, lost_pass
 from pipeline.output import printable
 from pipeline.planning import Order, Window, plan_passes
 from pipeline.sequence import Steps, run_steps
@@ -58,7 +57,8 @@ _STEP: dict[str, Any] = {
 
 @task(task_run_name=lambda: printable(f"ingest {Path(task_run.parameters['path']).name}"), **_STEP)
 def ingest(job: Job, path: str) -> FileOutcome:
-    announcing.file_done(outcome := ingest_file(job, path))
+    with Workers(1) as workers:
+        announcing.file_done(outcome := workers.ingest(job, path))
     return outcome
 
 
@@ -89,13 +89,13 @@ def _steps(workspace: str, spread: Spread) -> Iterator[Steps]:
                 return
             runners[:] = runners or [stack.enter_context(_runner(workspace, spread))]
             futures = [runners[0].submit(solve, {"job": job, "window": window}) for job, window in orders]
-            for future, (_, window) in zip(futures, orders, strict=True):
+            for future, (job, window) in zip(futures, orders, strict=True):
                 try:
                     yield future.result()
                 except Exception as error:
                     if type(error).__name__ != "KilledWorker":
                         raise
-                    announcing.pass_done(outcome := lost(window))
+                    announcing.pass_done(outcome := lost_pass(job, window))
                     yield outcome
 
         yield Steps(ingest, plan, solve_all)
@@ -152,7 +152,8 @@ def inbox_flow(
     """Process what is new in the inbox and the orbit file."""
 
     def tick(steps: Steps) -> Summary:
-        return process_inbox(prepare([], mission, workspace, overrides(settings)), inbox, settle_s, steps)
+        job = prepare([], mission, workspace, overrides(settings))
+        return process_inbox(job, inbox, settle_s, steps, announcing.file_done)
 
     return _conduct(workspace, Spread(workers, dask), tick)
 

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,56 +14,107 @@ from typing import Any
 
 from ingest.passes import Span
 from ingest.reading import sensors_in
+from pipeline.elements import head_of_file, is_orbit, keep_delivered
 from pipeline.intake import content_digest, digest_of
-from pipeline.job import Job, Summary, log
+from pipeline.job import FileOutcome, Job, Summary, log
+from pipeline.operations.workers import failed_file
 from pipeline.orbits import orbit_source
 from pipeline.sequence import Steps, run_steps
-from spacecraft import Mission, SunlineError, UsageError
+from spacecraft import Mission, ReadError, SunlineError, UsageError
 from spacecraft.text import read_bytes
 from storage import backlog
 from storage.backlog import Seen
 from storage.listing import list_passes
+from storage.locks import turn
 from storage.workspace import Workspace
 
 MOST_TRIES = 3
-"""For a file that cannot be opened. One whose content is bad has one, until it or the mission file changes."""
+"""For a file that cannot be opened. One that is bad or of no use has one, until it or the mission file changes."""
 
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
 _MISSION, _ORBIT = "mission", "orbit"
 """These stand among the paths, which are absolute."""
 
 
-def process_inbox(job: Job, inbox: str, settle_s: float, steps: Steps) -> Summary:
-    """Files are marked as seen only once their passes are done, so a tick that dies is simply done again."""
+def process_inbox(
+    job: Job, inbox: str, settle_s: float, steps: Steps, tell: Callable[[FileOutcome], None] = lambda _: None
+) -> Summary:
+    """Files are marked as seen only once their passes are done, so a tick that dies is simply done again.
+
+    `tell` hears of each orbit file, for which there is no step.
+    """
     mission, workspace = job.open()
-    seen = backlog.seen(workspace, mission.spacecraft.name)
-    changed = {key: Seen(now) for key, now in _signatures(mission).items() if seen.get(key) != Seen(now)}
-    if _MISSION in changed:
-        seen = {path: own for path, own in seen.items() if not own.failures}
-    own_files = {path.resolve() for path in _named_by(mission)}
-    due = {}
-    for path, status in _files_below(inbox, workspace.folder):
-        signature = signature_of(status)
-        before = seen.get(_key(path))
-        if before and before.signature == signature and before.failures in (0, MOST_TRIES):
-            continue
-        if not sensors_in(Path(path).name, mission) or Path(path).resolve() in own_files:
-            continue
-        if _is_settled(path, status, settle_s):
-            due[path] = before if before and before.signature == signature else Seen(signature)
-        else:
-            log.info("%s: waiting, since it may still be arriving", Path(path).name)
+    spacecraft = mission.spacecraft.name
+    seen = backlog.seen(workspace, spacecraft)
+    changed = _changed(seen, _MISSION, _mission_signature(mission))
+    skipped = {path: own for path, own in seen.items() if not (changed and own.failures)}
+    due, others = _due(inbox, workspace, mission, skipped, settle_s)
+
+    orbits = []
+    for path, signature in others.items():
+        if file := _take_orbit(job, path) if mission.orbit_file and _holds_orbit(path) else None:
+            orbits.append(file)
+            tell(file)
+        changed[_key(path)] = Seen(signature, 0 if file and file.status != "failed" else MOST_TRIES)
+    mission = job.open()[0]
+    changed |= _changed(seen, _ORBIT, str(mission.orbit_file and content_digest(mission.orbit_file)))
 
     paths = sorted(due, key=lambda path: (int(due[path].signature.split()[1]), path))
-    spans = _worth_another_try(workspace, mission) if changed else []
+    spans = _worth_another_try(workspace, mission) if changed.keys() & {_MISSION, _ORBIT} else []
     summary = Summary([], [])
-    if paths or spans or backlog.pending(workspace, mission.spacecraft.name):
+    if paths or spans or backlog.pending(workspace, spacecraft):
         summary = run_steps(replace(job, files=paths), steps, spans)
     for path, file in zip(paths, summary.files, strict=True):
         failures = 0 if file.status != "failed" else MOST_TRIES if file.is_archived else due[path].failures + 1
         changed[_key(path)] = due[path]._replace(failures=failures)
-    backlog.mark_seen(workspace, mission.spacecraft.name, changed)
-    return summary
+    backlog.mark_seen(workspace, spacecraft, changed)
+    return replace(summary, files=[*orbits, *summary.files])
+
+
+def _changed(seen: Mapping[str, Seen], key: str, signature: str) -> dict[str, Seen]:
+    return {} if seen.get(key) == Seen(signature) else {key: Seen(signature)}
+
+
+def _due(
+    inbox: str, workspace: Workspace, mission: Mission, seen: Mapping[str, Seen], settle_s: float
+) -> tuple[dict[str, Seen], dict[str, str]]:
+    """The new files that have settled: those that a sensor names, and the signatures of the others."""
+    orbit = [mission.path.parent / mission.orbit.file] if mission.orbit and mission.orbit.file else []
+    own_files = {path.resolve() for path in (*_descriptions(mission), *orbit)}
+    due, others = {}, {}
+    for path, status in _files_below(inbox, workspace.folder):
+        signature, before = signature_of(status), seen.get(_key(path))
+        before = before if before and before.signature == signature else None
+        if (before and before.failures in (0, MOST_TRIES)) or Path(path).resolve() in own_files:
+            continue
+        is_telemetry = bool(sensors_in(Path(path).name, mission))
+        if not _is_settled(path, status, settle_s):
+            if is_telemetry:
+                log.info("%s: waiting, since it may still be arriving", Path(path).name)
+        elif is_telemetry:
+            due[path] = before or Seen(signature)
+        else:
+            others[path] = signature
+    return due, others
+
+
+def _holds_orbit(path: str) -> bool:
+    with suppress(ReadError):
+        return is_orbit(head_of_file(Path(path)))
+    return False
+
+
+def _take_orbit(job: Job, path: str) -> FileOutcome:
+    mission, workspace = job.open()
+    try:
+        with turn(workspace, mission.spacecraft.name):
+            count = keep_delivered(workspace, mission, Path(path))
+    except ReadError as error:
+        log.error(error)
+        return failed_file(job, path, str(error))
+    file = FileOutcome(_key(Path(path).name), "read" if count else "unchanged", f"{count} new TLE(s)", [])
+    log.info("%s: %s", file.name, file.detail)
+    return file
 
 
 def signature_of(status: os.stat_result) -> str:
@@ -74,17 +125,13 @@ def _key(path: str) -> str:
     return path.encode(errors="backslashreplace").decode()
 
 
-def _named_by(mission: Mission) -> list[Path]:
-    definitions = [mission.beside(sensor.xtce) for sensor in mission.sensors.values() if sensor.xtce]
-    return [path for path in (mission.path, mission.orbit_file, *definitions) if path]
+def _descriptions(mission: Mission) -> list[Path]:
+    return [mission.path, *(mission.beside(sensor.xtce) for sensor in mission.sensors.values() if sensor.xtce)]
 
 
-def _signatures(mission: Mission) -> dict[str, str]:
-    contents = [content_digest(path) for path in _named_by(mission) if path != mission.orbit_file]
-    return {
-        _MISSION: digest_of(mission.model_dump_json(), contents, importlib.metadata.version("sunline")),
-        _ORBIT: str(mission.orbit_file and content_digest(mission.orbit_file)),
-    }
+def _mission_signature(mission: Mission) -> str:
+    contents = [content_digest(path) for path in _descriptions(mission)]
+    return digest_of(mission.model_dump_json(), contents, importlib.metadata.version("sunline"))
 
 
 def _files_below(inbox: str, workspace: Path) -> Iterator[tuple[str, os.stat_result]]:

@@ -26,7 +26,7 @@ def execute(work: Job | Request, spread: Spread, *, as_flow: bool | None) -> Sum
     if spread.dask or (server_is_configured() if as_flow is None else as_flow):
         return execute_flows([work], spread)[0]
     with Workers(spread.workers) as workers:
-        steps = Steps(solve_all=workers.solve_all)
+        steps = Steps(ingest=workers.ingest, solve_all=workers.solve_all)
         return run_steps(work, steps) if isinstance(work, Job) else reprocess(work, steps)
 
 

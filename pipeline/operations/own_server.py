@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
@@ -26,16 +26,19 @@ _HOST = "127.0.0.1"
 def running_server(workspace: Path) -> str | None:
     """The API of a server that `serve` keeps for this workspace, if one is up on this machine."""
     for path in sorted(workspace.glob("serve/*/port")):
-        try:
-            with FileLock(path.with_name("serve.lock"), timeout=0):
-                continue
-        except Timeout:
+        with suppress(OSError, ValueError):  # It is just starting or stopping.
             host, _, port = path.read_text().rpartition(":")
-            if host == socket.gethostname() and _answers(int(port)):
+            if _is_held(path.with_name("serve.lock")) and host == socket.gethostname() and _answers(int(port)):
                 return _api(int(port))
-        except OSError:
-            continue
     return None
+
+
+def _is_held(lock: Path) -> bool:
+    try:
+        with FileLock(lock, timeout=0):
+            return False
+    except Timeout:
+        return True
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from storage import deliveries
 from storage.calibrations import load_calibration
 from storage.listing import list_passes
 from storage.locks import turn
+from storage.publishing import Role
 from storage.runs import Row, load_run
 from storage.workspace import Workspace
 
@@ -69,7 +70,8 @@ def reprocess(request: Request, steps: Steps) -> Summary:
 def _job(workspace: Workspace, request: Request, row: Row) -> Job:
     base = None if request.mission_file else row["run_id"]
     inherited = json.loads(load_run(workspace, base).run["left_out"] or "[]") if base else []
-    job = Job([], request.mission_file or "", request.workspace, dict(request.settings), base_run=base)
+    role: Role = "draft" if request.draft else "chosen"
+    job = Job([], request.mission_file or "", request.workspace, dict(request.settings), base_run=base, role=role)
     if request.orbit:
         job.settings.update({"orbit.file": str(Path(request.orbit).absolute()), "orbit.sensor": None})
     mission = job.open()[0]
@@ -92,7 +94,7 @@ def _job(workspace: Workspace, request: Request, row: Row) -> Job:
         raise UsageError(f"{row['pass_id']} would have no sensor left. Leave fewer out, or start anew with --mission.")
     check_mission(mission)
     check_pins(mission, workspace)
-    return replace(job, left_out=left_out, role="draft" if request.draft else "chosen")
+    return replace(job, left_out=left_out)
 
 
 def _orders(workspace: Workspace, request: Request, rows: Sequence[Row]) -> list[Order]:

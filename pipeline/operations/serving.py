@@ -3,6 +3,7 @@
 import asyncio
 import datetime
 import logging
+import math
 import os
 import re
 import signal
@@ -66,6 +67,8 @@ def serve(service: Service) -> None:
 def _check(service: Service) -> None:
     if (service.every_s is None) == (service.cron is None):
         raise UsageError('Give either --every SECONDS or --cron EXPRESSION, such as --cron "*/10 * * * *".')
+    if not math.isfinite(service.settle_s + (service.every_s or 0)):
+        raise UsageError("--every and --settle take a number of seconds, such as 300.")
     if service.cron is not None:
         try:
             CronSim(service.cron, datetime.datetime.now(datetime.UTC))

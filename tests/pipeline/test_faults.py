@@ -1,6 +1,7 @@
 """Whatever befalls a command, readers see the old run or the new, and running it again gives the undisturbed result."""
 
 import ctypes
+import functools
 import itertools
 import multiprocessing
 import os
@@ -15,11 +16,13 @@ import pytest
 import sqlalchemy as sa
 
 from pipeline import process, solving
-from pipeline.job import prepare
+from pipeline.job import Summary, prepare
+from pipeline.operations import inbox, workers
 from pipeline.planning import plan_passes
+from pipeline.sequence import Steps
 from spacecraft import WorkspaceError
 from storage import Workspace, publishing, schema, upkeep
-from tests.pipeline.helpers import current, deliver, history, query
+from tests.pipeline.helpers import APART, current, deliver, history, query
 
 pytestmark = [pytest.mark.usefixtures("downlink"), pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")]
 STOPPED, CANNOT = 3, 4
@@ -123,6 +126,60 @@ def test_what_a_killed_command_left_undone_is_done_by_the_next_even_without_its_
     assert outcome(fork(lambda: setattr(solving, "publish", lambda *_: os._exit(9)), trial.run)) == 9
     process([])
     assert state() == trial.new
+
+
+def deadly(real, is_poison, job, subject):
+    if is_poison(subject):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(job, subject)
+
+
+def is_late_pass(window):
+    return window.after > 0
+
+
+def is_late_wheel_file(path):
+    return path.endswith("wheel-c.csv")
+
+
+@pytest.mark.parametrize(
+    ("step", "is_poison", "table"), [("solve_pass", is_late_pass, "runs"), ("ingest_file", is_late_wheel_file, "files")]
+)
+def test_work_that_kills_its_process_is_stored_as_failed_on_the_third_try_and_the_rest_is_done(
+    monkeypatch, step, is_poison, table
+):
+    Path("inbox").mkdir()
+    for path in deliver("a", 0, 8) + deliver("c", 16, 30):
+        path.rename("inbox" / path)
+    job = prepare([], "mission.toml", "workspace", APART)
+    job.open(create=True)
+    monkeypatch.setattr(workers, step, functools.partial(deadly, getattr(workers, step), is_poison))
+    monkeypatch.setattr(multiprocessing, "get_context", lambda _, real=multiprocessing.get_context: real("fork"))
+
+    def tick():
+        with workers.Workers(1) as own:
+            return inbox.process_inbox(
+                job, str(Path("inbox").absolute()), 0, Steps(own.ingest, solve_all=own.solve_all)
+            )
+
+    assert [outcome(fork(tick)) for _ in range(2)] == [-signal.SIGKILL] * 2
+    assert tick().failed
+    (reason,) = query(f"SELECT reason FROM {table} WHERE status = 'failed'").reason
+    assert "died, perhaps for lack of memory" in reason
+    assert len(current()) == (1 if table == "runs" else 2)
+    assert tick() == Summary([], [])
+
+
+def test_a_pass_that_runs_out_of_memory_fails_and_the_rest_is_done(monkeypatch):
+    def merged(*given, real=solving.merged):
+        if is_late_pass(given[-1]):
+            raise MemoryError
+        return real(*given)
+
+    monkeypatch.setattr(solving, "merged", merged)
+    earlier, later = process(deliver("a", 0, 8) + deliver("c", 16, 30), settings=APART).passes
+    assert (current(), later.status, "MemoryError" in later.messages[0]) == ([earlier.run_id], "failed", True)
+    assert process([], settings=APART).passes == []
 
 
 def test_a_write_that_the_system_refuses_loses_nothing(trial):

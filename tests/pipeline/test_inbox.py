@@ -6,16 +6,20 @@ import pytest
 import sqlalchemy as sa
 
 from ingest.simulator.motion import make_tle
-from pipeline import intake
+from pipeline import intake, process
 from pipeline.job import prepare
 from pipeline.operations import inbox
 from pipeline.sequence import Steps
 from spacecraft import ReadError
 from spacecraft.timescales import DAY
 from storage import Workspace, backlog
-from tests.pipeline.helpers import APART, current, deliver, history
+from tests.pipeline.helpers import APART, current, deliver, history, query
 
 pytestmark = pytest.mark.usefixtures("downlink")
+
+VANGUARD = """1 00005U 58002B   00179.78495062  .00000023  00000-0  28098-4 0  4753
+2 00005  34.2682 348.7242 1859667 331.7664  19.3264 10.82419157413667
+"""
 
 
 def tick(settle_s=0, **settings):
@@ -87,6 +91,44 @@ def test_a_nearer_tle_redoes_a_pass_and_a_further_one_does_not(simulation, sunli
     Path("orbit.tle").write_text(old + right)
     assert tick() == ([], ["good"])
     assert len(history()) == 76
+
+
+def test_a_tle_in_the_inbox_joins_the_orbit_file_for_good_and_for_every_command(simulation, sunline):
+    right, start = Path("orbit.tle").read_text(), int(simulation.truth.time[0])
+    Path("orbit.tle").write_text(old := make_tle(start - 30 * DAY, 820, 0.001, 90, (0, 0, 0)))
+    arrive(deliver("a", 0, 30))
+    assert tick()[1] == ["suspect"]
+    Path("inbox/catalogue.txt").write_text(f"VANGUARD 1\r\n{VANGUARD}OURS\r\n{right}")
+    assert tick() == ([("catalogue.txt", "read")], ["good"])
+    assert (query("SELECT orbit FROM runs WHERE is_current").orbit[0], Path("orbit.tle").read_text()) == (
+        right.strip(),
+        old,
+    )
+    Path("inbox/catalogue.txt").rename("inbox/again.tle")
+    assert tick() == ([("again.tle", "unchanged")], [])
+    Path("inbox/again.tle").unlink()
+    assert not process("inbox", settings=APART).passes[0].is_new
+    sunline("reprocess", "latest", "--mission", "mission.toml", "--orbit", "orbit.tle")
+    assert query("SELECT orbit FROM runs WHERE is_current").orbit[0] == old.strip()
+    assert sunline("verify")[0] == 0
+
+
+def test_an_orbit_file_that_cannot_be_used_fails_once_and_other_files_are_passed_over():
+    tick()
+    first, second = Path("orbit.tle").read_text().split("\n")[:2]
+    Path("inbox/bad.tle").write_text(f"OURS\n{first}\n{second[:-1]}{(int(second[-1]) + 1) % 10}\n")
+    Path("inbox/orbit.oem").write_text("CCSDS_OEM_VERS = 2.0\n")
+    Path("inbox/notes.txt").write_text("1 pass was lost\n2 are late\n")
+    assert sorted(tick()[0]) == [("bad.tle", "failed"), ("orbit.oem", "failed")]
+    checksum, other = query("SELECT reason FROM files ORDER BY name").reason
+    assert ("bad.tle, line 3: the checksum" in checksum, "only TLEs" in other) == (True, True)
+    assert tick() == ([], [])
+
+
+def test_a_file_that_no_sensor_named_is_read_once_one_does():
+    arrive([deliver("a", 0, 8)[0].rename("fixes.csv")])
+    assert tick() == ([], [])
+    assert tick(**{"sensors.gps.files": "fixes.csv"})[0] == [("fixes.csv", "read")]
 
 
 def test_an_idle_tick_opens_no_file_and_writes_nothing_with_ten_thousand_done(monkeypatch):

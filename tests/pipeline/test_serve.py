@@ -25,17 +25,24 @@ GAP = ("--set", "passes.gap_minutes=3")
 
 
 FAILS_ONCE = """
+import sys
 from pipeline import cli
-from pipeline.operations import flows
+from pipeline.operations import workers
 from spacecraft import WorkspaceError
 
-def fail_once(*_, real=flows.ingest_file):
-    flows.ingest_file = real
+def fail_once(*_, real=workers.ingest_file):
+    workers.ingest_file = real
     raise WorkspaceError("The database is away.")
 
-flows.ingest_file = fail_once
-cli.main()
+workers.ingest_file = fail_once
+for command in sys.argv[1:]:
+    sys.argv[1:] = command.split()
+    try:
+        cli.main()
+    except SystemExit as ended:
+        print("exit", ended.code)
 """
+"""Runs several commands, since each process would spend seconds importing Prefect."""
 
 
 def ask(api, path, **body):
@@ -45,11 +52,15 @@ def ask(api, path, **body):
         response = httpx.post(f"{api}/{path}", json=body, timeout=60, trust_env=False)
         return response.status_code != 503 and response
 
-    return eventually(answer).raise_for_status().json()
+    return json.loads(eventually(answer).raise_for_status().text or "null")
 
 
 def flow_runs(api, *states):
     return ask(api, "flow_runs/filter", flow_runs={"state": {"type": {"any_": states}}})
+
+
+def sunline_events(api, name="sunline."):
+    return ask(api, "events/filter", filter={"event": {"prefix": [name]}})["events"]
 
 
 def test_serve_from_inbox_to_sql_and_prefect(postgresql, monkeypatch):
@@ -80,6 +91,8 @@ def test_serve_from_inbox_to_sql_and_prefect(postgresql, monkeypatch):
         assert query("SELECT pass_id FROM passes").pass_id.tolist() == [earlier]
         assert query("SELECT status FROM files").status.value_counts().to_dict() == {"read": 9, "failed": 1}
         served = history()
+        (schedule,) = ask(api, "deployments/filter", flows={"name": {"any_": ["sunline-inbox"]}})
+        ask(api, f"deployments/{schedule['id']}/pause_deployment")  # Idle ticks would only take a core.
 
         (form,) = ask(api, "deployments/filter", flows={"name": {"any_": ["sunline-reprocess"]}})
         parameters = {"passes": ["latest"], "estimator": "spinkf"}
@@ -90,7 +103,7 @@ def test_serve_from_inbox_to_sql_and_prefect(postgresql, monkeypatch):
 
         wanted = {"ingest gps-a.csv", f"solve {earlier}", f"solve {later}"}
         eventually(lambda: wanted <= {run["name"] for run in ask(api, "task_runs/filter")})
-        events = ask(api, "events/filter", filter={"event": {"prefix": ["sunline."]}})["events"]
+        events = sunline_events(api)
         assert {"sunline.file.failed", "sunline.pass.good"} <= {event["event"] for event in events}
         artifacts = ask(api, "artifacts/filter")
         assert any(earlier in own["data"] and own["flow_run_id"] == asked["id"] for own in artifacts)
@@ -100,11 +113,22 @@ def test_serve_from_inbox_to_sql_and_prefect(postgresql, monkeypatch):
         told = [ask(api, f"{kind}/filter") for kind in ("flow_runs", "deployments", "logs")]
         assert PASSWORD not in json.dumps([told, events, artifacts])
 
-        words = ["run", first[0], "gps-absent.csv", *GAP]
-        retried = [sys.executable, "-c", FAILS_ONCE, *words]
+        commands = [
+            f"run {first[0]} gps-absent.csv {' '.join(GAP)}",
+            "reprocess latest --draft --estimator model-ekf --set sensors.gps.noise_deg=0.02",
+            "reprocess latest --without gps --without magnetometer",
+        ]
+        retried = [sys.executable, "-c", FAILS_ONCE, *commands]
         done = subprocess.run(retried, capture_output=True, text=True, env=os.environ | {"PREFECT_API_URL": api})
-        assert (done.returncode, "Retry 1/3" in done.stderr) == (1, True), done.stderr
+        assert (re.findall(r"exit (\d)", done.stdout), "Retry 1/3" in done.stderr) == (list("101"), True), done.stderr
         assert re.search(rf"{earlier} +\w+ +spinkf .* unchanged", done.stdout)
+        states = {(run["state"]["name"], run["state"]["message"]) for run in flow_runs(api, "COMPLETED", "FAILED")}
+        assert {("Suspect", f"Suspect: {earlier}."), ("Failed", f"Failed: {earlier}. The rest was done.")} <= states
+        for status, words in (("suspect", "gps"), ("failed", "needs a sensor of the attitude")):
+            (event,) = eventually(lambda own=status: sunline_events(api, f"sunline.pass.{own}"))
+            assert event["resource"]["prefect.resource.id"] == f"sunline.pass.{earlier}"
+            assert words in " ".join(event["payload"]["messages"])
+            assert event["payload"]["run_id"] in query(f"SELECT * FROM runs WHERE status = '{status}'").run_id.tolist()
 
         children = psutil.Process(serve.pid).children(recursive=True)
         serve.send_signal(signal.SIGTERM)
@@ -126,6 +150,7 @@ def test_serve_from_inbox_to_sql_and_prefect(postgresql, monkeypatch):
         ((), "--every"),
         (("--every", 5, "--cron", "* * * * *"), "either"),
         (("--cron", "often"), "five fields"),
+        (("--every", 5, "--settle", "nan"), "number of seconds"),
         (("--every", 5, "--inbox", "absent"), "no such folder"),
     ],
 )
