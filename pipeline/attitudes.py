@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from spacecraft import RangeError, UsageError
 from spacecraft.arrays import SECOND, Flags, Integers, Times
 from spacecraft.interpolation import Interpolated, gaps, interpolate
-from spacecraft.timescales import format_utc, from_labels, parse_moment
+from spacecraft.timescales import format_utc, from_labels, parse_moment, parse_stop
 from storage import Workspace, histories
 from storage.histories import RunSummary
 from storage.runs import find_run
@@ -97,7 +97,10 @@ class Attitudes(Workspace):
         stop: Moment | None = None,
         spacecraft: str | None = None,
     ) -> pd.DataFrame:
-        """The rows of the `attitude` view for a pass, a run or a span (both ends included), in order of time."""
+        """The rows of the `attitude` view for a pass, a run or a span (both ends included), in order of time.
+
+        A date alone, as text for `stop`, means to the end of that day.
+        """
         first, last = limits_of(start, stop)
         rows = histories.samples(self, runs_for(self, pass_id, first, last, spacecraft))
         return rows[rows.tai_ns.between(first, last)].reset_index(drop=True)
@@ -146,6 +149,7 @@ def open_workspace(folder: Path | str = "workspace") -> Attitudes:
 
 def limits_of(start: Moment | None, stop: Moment | None) -> tuple[int, int]:
     first, last = (end if moment is None else int(to_tai(moment)[0]) for moment, end in ((start, 0), (stop, 2**63 - 1)))
+    last = parse_stop(stop) if isinstance(stop, str) else last
     if last < first:
         raise UsageError(f"The span stops, at {format_utc(last)}, before it starts. Swap its ends.")
     return first, last

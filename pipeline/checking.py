@@ -38,6 +38,8 @@ class Checked:
 
 def check_files(paths: Sequence[Path], mission: Mission) -> Checked:
     checked, parts = Checked(), dict[str, list[Series]]()
+    if not paths:
+        checked.errors.append("There is no file to check. Give telemetry files, or a folder that holds some.")
     for path in paths:
         try:
             reading = read_file(path, mission)

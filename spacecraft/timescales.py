@@ -144,11 +144,20 @@ def parse_time(text: str, scale: Scale = "UTC") -> int:
     return int(time[0])
 
 
+_DATE_ALONE = re.compile(r"^(\d{4}-(?:\d\d-\d\d|\d{3}))$")
+
+
 def parse_moment(text: str, scale: Scale = "UTC") -> int:
     """As `parse_time`, for what people type: the seconds, or the whole time of day, may be left out."""
-    whole = re.sub(r"^(\d{4}-(?:\d\d-\d\d|\d{3}))$", r"\1T00:00", text.strip())
+    whole = _DATE_ALONE.sub(r"\1T00:00", text.strip())
     time, valid = parse_calendar([re.sub(r"([T ]\d\d?:\d\d)(?![:\d])", r"\1:00", whole)], scale)
     return int(time[0]) if valid[0] else parse_time(text, scale)
+
+
+def parse_stop(text: str) -> int:
+    """As `parse_moment`, for the end of a span: a date alone includes its whole day."""
+    moment = parse_moment(text)
+    return parse_moment(f"{text.strip()}T23:59:59.999999999") if _DATE_ALONE.match(text.strip()) else moment
 
 
 def parse_epoch(text: str, scale: Scale = "UTC") -> int:

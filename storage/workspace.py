@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from spacecraft.errors import UsageError, WorkspaceError
 from storage import database
 from storage.query import Result, select
+from storage.schema import files
 
 DATABASE_FILE = "sunline.db"
 INDEX_PAGE = "reports/index.html"
@@ -26,11 +27,17 @@ class Workspace:
     def __init__(self, folder: Path | str, *, create: bool = False) -> None:
         self.folder = Path(folder).absolute()
         elsewhere = os.environ.get("SUNLINE_DATABASE_URL")
-        if not create and not elsewhere and not (self.folder / DATABASE_FILE).is_file():
-            raise UsageError(f"{folder}: there is no workspace here. Check --workspace, or make one with sunline run.")
         url = sa.URL.create("sqlite", database=str(self.folder / DATABASE_FILE))
+        if not elsewhere and not (self.folder / DATABASE_FILE).is_file():
+            _refuse_stray_runs(self.folder)
+            if not create:
+                raise UsageError(
+                    f"{folder}: there is no workspace here. Check --workspace, or make one with sunline run."
+                )
         try:
             self._engine = database.connect(database.parse_url(elsewhere) if elsewhere else url)
+            if create and elsewhere:
+                self._refuse_mismatch()
             if create:
                 self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -41,10 +48,32 @@ class Workspace:
             ) from error
         database.migrate(self._engine)
 
+    def _refuse_mismatch(self) -> None:
+        """Files that went to one folder and rows that went to another's catalogue could never be joined again."""
+        database.migrate(self._engine)
+        with transaction(self) as connection:
+            has_files = connection.scalar(sa.select(files.c.file_id).where(files.c.sha256.is_not(None)).limit(1))
+        if not has_files:
+            _refuse_stray_runs(self.folder)
+        elif not (self.folder / "originals").is_dir():
+            raise UsageError(
+                f"The catalogue in SUNLINE_DATABASE_URL lists files that are not in {self.folder}. "
+                "Give its own folder as --workspace, or use another database for this one."
+            )
+
     def query(self, sql: str) -> pd.DataFrame:
         """The result of one read-only SQL statement."""
         with select(self._engine, sql) as (names, rows):
             return pd.DataFrame(list(rows), columns=names)
+
+
+def _refuse_stray_runs(folder: Path) -> None:
+    """For a folder whose catalogue is missing or empty."""
+    if next(folder.glob("runs/*/history.parquet"), None):
+        raise UsageError(
+            f"{folder} holds the runs of another catalogue. Set SUNLINE_DATABASE_URL as it was when they were made, "
+            f"restore its {DATABASE_FILE}, or choose another --workspace."
+        )
 
 
 def transaction(workspace: Workspace, *, writes: bool = False) -> AbstractContextManager[sa.Connection]:
@@ -67,6 +96,8 @@ def archive(workspace: Workspace, content: bytes) -> tuple[str, str]:
 
 def write_atomically(path: Path, content: bytes) -> None:
     """The path holds what it held before, or all of the content on disk; never a part."""
+    if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113
+        raise UsageError(f"{path} is a folder, a pipe or a device, and is left as it is. Name a file.")
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -2,7 +2,6 @@
 
 import enum
 import logging
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -85,8 +84,7 @@ def export(
     from pipeline.attitudes import limits_of
     from storage import Workspace
 
-    through = stop and re.sub(r"^(\d{4}-[-\d]+)$", r"\1T23:59:59.999999999", stop.strip())
-    choice = exporting.Choice(pass_id, *limits_of(start, through), spacecraft, step, max_gap, good_only)
+    choice = exporting.Choice(pass_id, *limits_of(start, stop), spacecraft, step, max_gap, good_only)
     scale = time_scale.value if time_scale else "UTC"
     paths, selection = exporting.export(Workspace(workspace), choice, chosen, target, scale, naif_id)  # type: ignore[arg-type]
     log = logging.getLogger("sunline")

@@ -31,16 +31,16 @@ StopOption = Annotated[
 
 def between_dates(start: str | None, stop: str | None) -> tuple[int | None, int | None]:
     """The values of `--start` and `--stop`. A stop that is only a date includes its whole day."""
-    from spacecraft.timescales import DAY, parse_moment
+    from spacecraft.timescales import parse_moment, parse_stop
 
     def moment(text: str, option: str) -> int:
         try:
-            return parse_moment(text)
+            return parse_stop(text) if option == "--stop" else parse_moment(text)
         except ValueError as error:
             raise typer.BadParameter(f"{error}.", param_hint=option) from None
 
     first = moment(start, "--start") if start else None
-    return first, moment(stop, "--stop") + (DAY - 1) * (":" not in stop) if stop else None
+    return first, moment(stop, "--stop") if stop else None
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:

@@ -60,12 +60,12 @@ def check(
     Exits with 1 if a file cannot be read or the data show a mistake in the set-up.
     """
     from pipeline.checking import COLUMNS, check_files
-    from pipeline.job import check_named_files, find_files
+    from pipeline.job import check_mission, find_files
     from spacecraft import load_mission
     from storage.workspace import write_atomically
 
     described = load_mission(mission, overrides(settings))
-    check_named_files(described)
+    check_mission(described)
     checked = check_files(find_files(paths, described, Path("workspace")), described)
     with output.until_closed(sys.stdout):
         if checked.rows:

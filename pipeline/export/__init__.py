@@ -16,8 +16,6 @@ def export(
     workspace: Workspace, choice: Choice, form: str, target: Path, scale: Scale = "UTC", naif_id: int = -999
 ) -> tuple[list[Path], Selection]:
     """The files written, and what they hold. The time scale is an AEM's, and the NAIF ID a CK's."""
-    if target.is_dir():
-        raise UsageError(f"{target} is a folder. Give --output a file's name.")
     selection = select(workspace, choice, needs_attitude=form not in ("csv", "parquet"))
     match form:
         case "aem":

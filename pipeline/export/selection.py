@@ -80,7 +80,7 @@ def select(workspace: Workspace, choice: Choice, *, needs_attitude: bool) -> Sel
         kind = "good attitude" if choice.good_only else "attitude"
         raise UsageError(
             f"There is no {kind} in that span{' at that step' if choice.step_s else ''}. "
-            'List the passes with sunline query "SELECT * FROM passes".'
+            "List the passes with sunline passes."
         )
 
     rows = rows.assign(stretch=pd.factorize(rows.stretch)[0] + 1).reset_index(drop=True)

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ingest.simulator.motion import make_tle
-from pipeline import process, solving
+from pipeline import open_workspace, process, solving
 from tests.pipeline.helpers import APART, current, deliver, history, query
 
 pytestmark = pytest.mark.usefixtures("downlink")
@@ -160,3 +160,26 @@ def test_verify_clears_nothing_by_another_catalogue(sunline, monkeypatch):
     monkeypatch.setenv("SUNLINE_DATABASE_URL", "sqlite:///other.db")
     assert sunline("verify", "--clear")[0] == 2
     assert Path("workspace/runs", done.run_id).exists()
+
+
+def test_a_folder_and_a_catalogue_that_do_not_belong_together_are_refused(sunline, monkeypatch):
+    monkeypatch.setenv("SUNLINE_DATABASE_URL", "sqlite:///own.db")
+    process(".")
+    assert "lists files that are not in" in sunline("run", ".", "--workspace", "typo")[2]
+    monkeypatch.setenv("SUNLINE_DATABASE_URL", "sqlite:///other.db")
+    assert "runs of another catalogue" in sunline("run", ".")[2]
+    monkeypatch.delenv("SUNLINE_DATABASE_URL")
+    for words in (("run", "."), ("verify", "--clear")):
+        code, _, err = sunline(*words)
+        assert (code, "Set SUNLINE_DATABASE_URL" in err) == (2, True)
+    assert (Path("typo").exists(), Path("workspace/sunline.db").exists()) == (False, False)
+
+
+def test_only_a_date_alone_as_the_stop_means_to_the_end_of_that_day(sunline):
+    process(".")
+    start = pd.Timestamp(history().time_utc[0])
+    day, before = f"{start:%Y-%m-%d}", f"{start - pd.Timedelta(minutes=1):%Y-%m-%dT%H:%M}"
+    listed = [len(json.loads(sunline("passes", "--stop", stop, "--format", "json")[1])) for stop in (day, before)]
+    assert listed == [1, 0]
+    on_that_day = history().time_utc.str.startswith(day).sum()
+    assert len(open_workspace().history(start=day, stop=day)) == on_that_day

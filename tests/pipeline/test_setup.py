@@ -96,6 +96,13 @@ def test_check_shows_each_sensor_and_goes_on_past_a_bad_file(sunline):
     ]
 
 
+def test_check_passes_nothing_that_run_would_refuse_or_find_empty(sunline):
+    code, _, err = sunline("check", ".", "--set", "name=mekf")
+    assert (code, "mekf needs a gyro" in err) == (2, True)
+    Path("empty").mkdir()
+    assert sunline("check", "empty")[0] == 1
+
+
 def test_flagged_readings_are_stored_and_a_newly_listed_span_is_read_again():
     process(".")
     start, stop = pd.read_csv("gps.csv").time[[3, 5]]

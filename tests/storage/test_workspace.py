@@ -1,3 +1,4 @@
+import os
 import sqlite3
 
 import numpy as np
@@ -38,7 +39,7 @@ def test_the_sql_interface_has_its_fixed_columns(workspace, table):
     assert set(INTERFACE[table].split()) <= set(workspace.query(f"SELECT * FROM {table}").columns)
 
 
-def test_a_workspace_of_a_newer_sunline_is_refused(workspace):
+def test_a_workspace_of_a_newer_sunline_is_refused(database, workspace):
     with transaction(workspace, writes=True) as connection:
         connection.execute(sa.text("UPDATE alembic_version SET version_num = '9999'"))
     with pytest.raises(WorkspaceError, match=r"format 9999.*Upgrade Sunline"):
@@ -123,3 +124,10 @@ def test_a_write_that_fails_leaves_the_old_file_and_no_other(tmp_path, monkeypat
     with pytest.raises(WorkspaceError, match="No space left"):
         write_atomically(tmp_path / "out" / "file", b"new")
     assert [path.read_bytes() for path in (tmp_path / "out").iterdir()] == [b"old"]
+
+
+def test_a_pipe_is_not_replaced_by_a_file(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with pytest.raises(UsageError, match="Name a file"):
+        write_atomically(pipe, b"new")
+    assert pipe.is_fifo()
