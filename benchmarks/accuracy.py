@@ -10,13 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ingest.simulator.scenario import Scenario, simulate
-from ingest.simulator.scenarios import GYROLESS, SPINNER, TUMBLER
+from ingest.simulator import Scenario, load_scenario, simulate
 from pipeline import process
 from pipeline.demo import errors_deg, rms
 from storage import Workspace
 
-CASES = ((SPINNER, "spinkf"), (GYROLESS, "model-ekf"), (GYROLESS, "predictive"), (TUMBLER, "model-ekf"))
+CASES = (("spinner", "spinkf"), ("gyroless", "model-ekf"), ("gyroless", "predictive"), ("tumbler", "model-ekf"))
 
 
 def trial(scenario: Scenario, estimator: str, seed: int) -> tuple[float, float, float, bool, float]:
@@ -33,7 +32,8 @@ def trial(scenario: Scenario, estimator: str, seed: int) -> tuple[float, float, 
 def main(passes: int) -> None:
     print("| Scenario | Estimator | Median error | Worst error | Median 1σ | Within 3σ | Good | CPU time |")
     print("| --- " * 8 + "|")
-    for scenario, estimator in CASES:
+    for name, estimator in CASES:
+        scenario = load_scenario(name)
         error, sigma, inside, good, seconds = np.transpose([trial(scenario, estimator, seed) for seed in range(passes)])
         print(
             f"| {scenario.name} | `{estimator}` | {np.median(error):.2g}° | {error.max():.2g}° "

@@ -4,87 +4,84 @@ Usage: python benchmarks/robustness.py [PASSES [FIRST_SEED]]
 """
 
 import sys
-import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from calibration import calibrate_magnetometer
 from estimators import estimate
-from ingest import read_file
-from ingest.simulator.instruments import (
-    GpsPhases,
-    Gyro,
-    Instrument,
-    Magnetometer,
-    Photodiodes,
-    SlitSunSensor,
-    StarTracker,
-    SunSensor,
-)
-from ingest.simulator.scenario import Scenario, simulate
-from ingest.simulator.scenarios import GYROLESS, SPINNER
-from spacecraft import EstimationError, load_mission, load_orbit
-from spacecraft.algebra import Vec
-from spacecraft.rotations import directions, turns_between
+from ingest.simulator import Scenario, load_scenario, rehearse, score_history
+from spacecraft import EstimationError
+from spacecraft.arrays import Floats
+from spacecraft.rotations import directions
 
-WRONG_SIGMAS = 5.0
-"""A sample is wrong if its error is this many times its stored sigma, both taken over all axes."""
 SOLVED_SHARE = 0.9
 """Of a pass's samples, which must be good."""
 
 _FACES = ((1, 0, 0), (0, 1, 0), (0, 0, 1), (-1, 0, 0), (0, -1, 0), (0, 0, -1))
 _BASELINES = ((0.7, 0.0, 0.0), (0.1, 0.6, 0.0), (0.6, 0.6, 0.1))
 
+Keys = dict[str, object]
+
 
 def _between(rng: np.random.Generator, least: float, most: float) -> float:
     return float(np.exp(rng.uniform(np.log(least), np.log(most))))
 
 
-def _vector(rng: np.random.Generator, size: float) -> Vec:
-    x, y, z = size * directions(rng.normal(size=3))
-    return x, y, z
+def _vector(rng: np.random.Generator, size: float) -> Floats:
+    return size * directions(rng.normal(size=3))
+
+
+def _sensor(kind: str, interval_s: float | None, **keys: object) -> Keys:
+    return {"kind": kind, "interval_s": interval_s} | keys
 
 
 def _spinner(rng: np.random.Generator, per_spin: float, sun: bool) -> Scenario:
     spin = _between(rng, 0.3, 2.5) * rng.choice([-1, 1] if not sun else [1])
     step = round(2 * np.pi / abs(spin) / 24, 3)
-    sensors: dict[str, Instrument] = {"mag": Magnetometer(step * round(24 / per_spin), 100)}
+    sensors = {"mag": _sensor("magnetometer", step * round(24 / per_spin), noise=100)}
     x, y, _ = _vector(rng, 0.06 * spin)
-    sensors |= {"sun": SlitSunSensor(rng.uniform(0, 360), 0.16)} if sun else {}
-    return replace(SPINNER, step_s=step, rate=(x, y, spin), seconds=1000, in_sunlight=False, instruments=sensors)
+    if sun:
+        sensors["sun"] = _sensor("sun_slit", None, slit_azimuth_deg=rng.uniform(0, 360), noise_deg=0.16)
+    changes = {"step_s": step, "attitude.rate_rad_s": (x, y, spin), "duration_s": 1000, "orbit.sunlit": False}
+    return load_scenario("spinner", changes | {"sensors": sensors})
 
 
-def _tumbler(rng: np.random.Generator, fastest_deg_s: float, **sensors: Instrument) -> Scenario:
+def _tumbler(rng: np.random.Generator, fastest_deg_s: float, **sensors: Keys) -> Scenario:
     """From a CubeSat to a hundred kilograms, of any shape."""
     size, extent = _between(rng, 0.02, 10), rng.uniform(0.15, 1, 3)
     axes = Rotation.from_rotvec(rng.normal(0, 0.1, 3)).as_matrix()
     inertia = axes @ np.diag(size * (extent.sum() - extent)) @ axes.T
-    return Scenario(
-        name="tumbler",
-        inertia=((inertia + inertia.T) / 2).tolist(),
-        seconds=3000,
-        step_s=1,
-        perigee_km=rng.uniform(400, 900),
-        inclination_deg=rng.uniform(30, 100),
-        rate=_vector(rng, np.radians(_between(rng, 0.1, fastest_deg_s))),
-        dipole_am2=0.1 * size**0.6,
-        disturbance_nm=2e-7 * size,
-        instruments=sensors,
-    )
+    changes = {
+        "duration_s": 3000,
+        "spacecraft.inertia": (inertia + inertia.T) / 2,
+        "orbit": {"perigee_km": rng.uniform(400, 900), "inclination_deg": rng.uniform(30, 100)},
+        "attitude": {"rate_rad_s": _vector(rng, np.radians(_between(rng, 0.1, fastest_deg_s)))},
+        "torques": {"dipole_sigma_am2": 0.1 * size**0.6, "markov_nm": 2e-7 * size},
+        "sensors": sensors,
+    }
+    return load_scenario("tumbler", changes)
 
 
 def _burning(rng: np.random.Generator, scenario: Scenario) -> Scenario:
-    begins, lasts = rng.uniform(0.2, 0.7) * scenario.seconds, _between(rng, 3, 200)
-    x, y, z = np.array(scenario.inertia) @ _vector(rng, np.radians(_between(rng, 0.05, 3)) / lasts)
-    return replace(scenario, burn=(begins, begins + lasts, (x, y, z)))
+    """At full strength at some steps of the truth, and off at all others."""
+    begins, lasts = rng.uniform(0.2, 0.7) * scenario.duration_s, _between(rng, 3, 200)
+    torque = scenario.spacecraft.inertia @ _vector(rng, np.radians(_between(rng, 0.05, 3)) / lasts)
+    start, stop = np.ceil([begins, begins + lasts]) - 0.5
+    return scenario.changed({"burns": [{"start_s": start, "stop_s": stop, "torque_nm": torque}]})
 
 
-_MAG, _SUN, _GYRO = Magnetometer(2, 200), SunSensor(2, 0.5), Gyro(1, 3e-4, 3e-6, 0.005)
-_RAW_MAG, _FINE_GYRO = Magnetometer(2, 200, 3000, 0.02), Gyro(1, 1e-5, 1e-8, 1e-5)
+def _phases(baselines: int | np.integer) -> Keys:
+    return _sensor("gps_phase", 5, noise=0.005, baselines=_BASELINES[:baselines])
+
+
+_MAG, _SUN = _sensor("magnetometer", 2, noise=200), _sensor("sun", 2, noise_deg=0.5)
+_RAW_MAG = _MAG | {"bias_sigma": 3000, "scale_sigma": 0.02}
+_GYRO = _sensor("gyro", 1, noise=3e-4, walk=3e-6, bias_sigma=0.005)
+_FINE_GYRO = _sensor("gyro", 1, noise=1e-5, walk=1e-8, bias_sigma=1e-5)
+_CELLS = _sensor("sun_cells", 4, noise=0.01, scale_sigma=0.03)
 
 SUITES: dict[str, Callable[[np.random.Generator], Scenario]] = {
     "Spinner: magnetometer, slit": lambda rng: _spinner(rng, 8, sun=True),
@@ -94,20 +91,20 @@ SUITES: dict[str, Callable[[np.random.Generator], Scenario]] = {
     "Magnetometer, gyro": lambda rng: _tumbler(rng, 10, mag=_MAG, gyro=_GYRO),
     "Magnetometer": lambda rng: _tumbler(rng, 10, mag=_MAG),
     "Magnetometer, Sun; a burn": lambda rng: _burning(
-        rng, replace(_tumbler(rng, 10, mag=_MAG, sun=_SUN), in_sunlight=True)
+        rng, _tumbler(rng, 10, mag=_MAG, sun=_SUN).changed({"orbit.sunlit": True})
     ),
     "Magnetometer, 3 to 6 cells": lambda rng: _tumbler(
-        rng, 5, mag=_MAG, cells=Photodiodes(4, 0.01, _FACES[: rng.integers(3, 7)])
+        rng, 5, mag=_MAG, cells=_CELLS | {"normals": _FACES[: rng.integers(3, 7)]}
     ),
     "Star tracker, gyro, no inertia; a burn": lambda rng: _burning(
-        rng, _tumbler(rng, 2, star=StarTracker(5, 0.003), gyro=_FINE_GYRO)
+        rng, _tumbler(rng, 2, star=_sensor("quaternion", 5, noise_deg=0.003), gyro=_FINE_GYRO)
     ),
-    "Star tracker, no inertia": lambda rng: _tumbler(rng, 3, star=StarTracker(2, 0.01)),
-    "GPS phases on 2 or 3 baselines": lambda rng: _tumbler(
-        rng, 2, gps=GpsPhases(5, 0.005, _BASELINES[: rng.integers(2, 4)])
+    "Star tracker, no inertia": lambda rng: _tumbler(rng, 3, star=_sensor("quaternion", 2, noise_deg=0.01)),
+    "GPS phases on 2 or 3 baselines": lambda rng: _tumbler(rng, 2, gps=_phases(rng.integers(2, 4))),
+    "GPS phases on 1 baseline, gyro": lambda rng: _tumbler(rng, 2, gps=_phases(1), gyro=_GYRO),
+    "Earth pointer: GPS attitude, magnetometer, wheel": lambda rng: load_scenario(
+        "gyroless", {"attitude.rate_rad_s": _vector(rng, 5e-4)}
     ),
-    "GPS phases on 1 baseline, gyro": lambda rng: _tumbler(rng, 2, gps=GpsPhases(5, 0.005, _BASELINES[:1]), gyro=_GYRO),
-    "Earth pointer: GPS attitude, magnetometer, wheel": lambda rng: replace(GYROLESS, rate=_vector(rng, 5e-4)),
 }
 
 
@@ -129,23 +126,18 @@ def trial(seed: int) -> Trial:
     """The mission file has an inertia that is 3 % off, and in half the passes no noise figures."""
     rng, suite = np.random.default_rng([seed, 1]), list(SUITES)[seed % len(SUITES)]
     scenario = SUITES[suite](rng)
-    true, error = np.array(scenario.inertia), np.eye(3) + rng.normal(0, 0.015, (3, 3))
+    true, error = np.array(scenario.spacecraft.inertia), np.eye(3) + rng.normal(0, 0.015, (3, 3))
     settings: dict[str, object] = {"spacecraft.inertia_sigma": 0.05, "spacecraft.inertia": None}
     if "no inertia" not in suite:
         stated = error @ true @ error.T
         settings["spacecraft.inertia"] = ((stated + stated.T) / 2).tolist()
-    for name, instrument in scenario.instruments.items() if rng.random() < 0.5 else ():
+    for name, sensor in scenario.sensors.items() if rng.random() < 0.5 else ():
         settings |= {
-            f"sensors.{name}.{key}": None for key in instrument.keys().keys() & {"noise", "noise_deg", "bias_walk"}
+            f"sensors.{name}.{key}": None for key in sensor.stated().keys() & {"noise", "noise_deg", "bias_walk"}
         }
 
-    with tempfile.TemporaryDirectory() as folder:
-        flown = simulate(scenario, Path(folder), seed)
-        mission, truth = load_mission(flown.mission_file, settings), flown.truth
-        orbit = load_orbit(Path(folder) / "orbit.tle").covering(truth.time[0], truth.time[-1])
-        telemetry = {
-            name: series for path in flown.files for name, series in read_file(path, mission).telemetry.items()
-        }
+    flown = rehearse(scenario, seed, settings)
+    mission, telemetry, orbit = flown.mission, dict(flown.telemetry), flown.orbit
     for name in (name for name in telemetry if mission.sensors[name].kind == "magnetometer"):
         telemetry[name] = calibrate_magnetometer(telemetry[name], orbit).apply(telemetry[name])
     try:
@@ -153,18 +145,13 @@ def trial(seed: int) -> Trial:
     except EstimationError as failure:
         return Trial(suite, "none", 0.0, 0.0, np.nan, np.nan, (str(failure),))
 
-    history, reasons = found.history, tuple(dict.fromkeys(event.message for event in found.events))
-    _, true_rows, rows = np.intersect1d(truth.time, history.time[~history.suspect], return_indices=True)
-    if not len(rows):
+    reasons = tuple(dict.fromkeys(event.message for event in found.events))
+    score = score_history(found.history, flown.truth)
+    if not score.good:
         return Trial(suite, found.estimator, 0.0, 0.0, np.nan, np.nan, reasons)
-    errors = np.linalg.norm(
-        turns_between(truth.quaternion[true_rows], history.quaternion[~history.suspect][rows]), axis=1
-    )
-    ratios = errors / np.linalg.norm(history.sigma[~history.suspect][rows], axis=1)
-    rms_deg, ratio = np.degrees(np.sqrt(np.mean(errors**2))), np.sqrt(np.mean(ratios**2))
-    return Trial(
-        suite, found.estimator, 1 - history.suspect.mean(), np.mean(ratios > WRONG_SIGMAS), rms_deg, ratio, reasons
-    )
+    good = score.take(~score.suspect)
+    ratio = np.sqrt(np.mean(np.sum(good.error_deg**2, axis=1) / np.sum(good.sigma_deg**2, axis=1)))
+    return Trial(suite, found.estimator, score.good, good.wrong, good.total_deg, ratio, reasons)
 
 
 def main(passes: int = 200, first: int = 0) -> None:

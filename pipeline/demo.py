@@ -6,9 +6,7 @@ from typing import TextIO
 
 import numpy as np
 
-from ingest.simulator.motion import Truth
-from ingest.simulator.scenario import simulate
-from ingest.simulator.scenarios import GYROLESS, SPINNER, TUMBLER
+from ingest.simulator import Truth, load_scenario, simulate
 from pipeline.job import Spread, log, prepare
 from pipeline.operations.orchestration import execute_flows
 from pipeline.output import shortest, write_table
@@ -17,7 +15,7 @@ from spacecraft.rotations import turns_between
 from storage.runs import load_run
 from storage.workspace import Workspace, stream
 
-_CASES = ((SPINNER, "spinkf"), (GYROLESS, "predictive"), (TUMBLER, "model-ekf"))
+_CASES = (("spinner", "spinkf"), ("gyroless", "predictive"), ("tumbler", "model-ekf"))
 _SEED = 1
 _QUERY = (
     "SELECT spacecraft, count(*) AS samples, min(time_utc) AS first, max(sigma_x_deg) AS worst_sigma_x_deg "
@@ -30,8 +28,8 @@ def run_demo(folder: Path, out: TextIO) -> bool:
     workspace = Workspace(folder, create=True)
     log.info("Simulating three spacecraft into %s", folder / "telemetry")
     flown = [
-        simulate(scenario, folder / "telemetry" / scenario.name, _SEED + index)
-        for index, (scenario, _) in enumerate(_CASES)
+        simulate(load_scenario(name), folder / "telemetry" / name, _SEED + index, overwrite=True)
+        for index, (name, _) in enumerate(_CASES)
     ]
     jobs = [
         prepare(simulation.files, simulation.mission_file, folder, {"name": estimator})

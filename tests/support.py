@@ -1,39 +1,15 @@
 """Simulated passes, read and calibrated as the pipeline would."""
 
-import tempfile
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from calibration import calibrate_magnetometer
 from estimators import estimate
-from ingest import read_file
-from ingest.simulator.instruments import Gyro, Magnetometer, SunSensor
-from ingest.simulator.motion import Truth
-from ingest.simulator.scenario import Scenario, simulate
-from ingest.simulator.scenarios import SPINNER
-from spacecraft import Mission, Orbit, Series, Site, load_mission, load_orbit, parse_time
+from ingest.simulator import Truth, rehearse
+from spacecraft import Mission, Orbit, Series, Site, parse_time
 from spacecraft.frames import EARTH_RATE
-
-FACES = ((1, 0, 0), (0, 1, 0), (0, 0, 1), (-1, 0, 0), (0, -1, 0), (0, 0, -1))
-BASELINES = ((0.8, 0.0, 0.0), (0.1, 0.6, 0.0), (0.5, 0.5, 0.2))
-CUBESAT = Scenario(
-    name="cubesat",
-    inertia=((0.035, 0, 0), (0, 0.036, 0), (0, 0, 0.0067)),
-    seconds=3000,
-    step_s=1,
-    perigee_km=500,
-    inclination_deg=98,
-    rate=(0.01, 0.02, 0.03),
-    dipole_am2=0.02,
-    disturbance_nm=5e-8,
-    instruments={"mag": Magnetometer(2, 200), "sun": SunSensor(2, 1), "gyro": Gyro(2, 3e-4, 3e-6, 0.005)},
-)
-SHORT_SPINNER = replace(
-    SPINNER, seconds=400, dipole_am2=0, instruments=SPINNER.instruments | {"magnetometer": Magnetometer(0.25, 100)}
-)
 
 
 @dataclass(frozen=True)
@@ -67,15 +43,12 @@ class Flown:
 
 
 def fly(scenario, seed, settings=None, *, calibrate=True):
-    with tempfile.TemporaryDirectory() as folder:
-        simulation = simulate(scenario, Path(folder), seed)
-        mission, time = load_mission(simulation.mission_file, settings), simulation.truth.time
-        orbit = load_orbit(mission.orbit_file).covering(time[0], time[-1])
-        telemetry = {path.stem: read_file(path, mission).telemetry[path.stem] for path in simulation.files}
+    flown = rehearse(scenario, seed, settings)
+    telemetry = dict(flown.telemetry)
     for name, series in telemetry.items():
-        if calibrate and mission.sensors[name].kind == "magnetometer":
-            telemetry[name] = calibrate_magnetometer(series, orbit).apply(series)
-    return Flown(mission, telemetry, orbit, simulation.truth)
+        if calibrate and flown.mission.sensors[name].kind == "magnetometer":
+            telemetry[name] = calibrate_magnetometer(series, flown.orbit).apply(series)
+    return Flown(flown.mission, telemetry, flown.orbit, flown.truth)
 
 
 def rms(vectors):

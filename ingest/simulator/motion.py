@@ -1,78 +1,163 @@
-"""The true motion of a simulated spacecraft."""
+"""The kernel that flies a rigid body, under the torques that depend on how it stands."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-from scipy.signal import lfilter
-from sgp4.api import WGS72, Satrec
-from sgp4.exporter import export_tle
-
+from ingest.simulator.steering import Law, clipped, command, slew_torque
 from spacecraft.algebra import (
     ZERO,
-    matrix_of,
+    Quat,
+    Vec,
+    add,
+    add_scaled,
+    cross,
+    dot,
     norm,
     put_quaternion,
     put_vector,
     quaternion_of,
-    symmetric_inverse,
+    rotate,
+    scale,
+    subtract,
+    turned,
+    unit,
+    unrotate,
     vector_at,
 )
-from spacecraft.arrays import SECOND, Floats, Quaternions, Times, Vectors
+from spacecraft.arrays import Floats, Integers
 from spacecraft.compiler import compiled
-from spacecraft.dynamics import EARTH_GM, Body, between, body_momentum, body_rate, forcing_of, rigid_body_step
-from spacecraft.sun import EARTH_RADIUS
-from spacecraft.timescales import DAY, to_utc
+from spacecraft.dynamics import TESLA_PER_NANOTESLA, Body, Forcing, body_momentum, body_rate, rigid_body_step
+
+FASTEST_RAD_S = 100.0
+OFF, HOLD, UPDATE = range(3)
+"""What the controller does at a step."""
+POSITION, FIELD, TORQUE, WIND, SUNLIGHT, GRAVITY, TO_SUN, WIDTH = range(0, 24, 3)
+"""Where each vector begins in a row of the surroundings. The torque is in body axes, and the others in GCRF."""
 
 _TURN_PER_STEP = 0.05
-_DAYS_FROM_SGP4_EPOCH_TO_1970 = 7306
 
 
-@dataclass(frozen=True, eq=False)
-class Truth:
-    time: Times
-    quaternion: Quaternions
-    rate: Vectors
-    wheel: Vectors
-    position: Vectors
-    velocity: Vectors
+class Plant(NamedTuple):
+    body: Body
+    surfaces: Floats
+    """Rows of the centre from the centre of mass, the normal, the area, the drag coefficient, specular and diffuse."""
+    imbalance: Vec
+    friction: float
+    ground_rate: Vec
+    wheel_limit: Vec
+    fewest_steps: int
+    """In each step of the truth."""
 
 
-def make_tle(
-    epoch: int, perigee_km: float, eccentricity: float, inclination_deg: float, angles: tuple[float, float, float]
-) -> str:
-    """A drag-free TLE. The angles are the node, the argument of perigee and the mean anomaly, in radians."""
-    days = to_utc(np.array([epoch])).astype(np.int64)[0] / DAY + _DAYS_FROM_SGP4_EPOCH_TO_1970
-    axis = (EARTH_RADIUS + 1e3 * perigee_km) / (1 - eccentricity)
-    per_minute = 60 * np.sqrt(EARTH_GM / axis**3)
-    node, perigee, anomaly = np.mod(angles, 2 * np.pi)
-    model = Satrec()
-    inclination = np.radians(inclination_deg)
-    model.sgp4init(WGS72, "i", 99999, days, 0, 0, 0, eccentricity, perigee, inclination, anomaly, per_minute, node)
-    return "\n".join(export_tle(model)) + "\n"
+class Motion(NamedTuple):
+    """Rows to be filled in from the first."""
+
+    attitude: Floats
+    rate: Floats
+    wheel: Floats
+    torque: Floats
+    """Of the thrusters and torquers. Half of each step's mean is added at either end of it."""
 
 
-def markov(rng: np.random.Generator, time: Times, sigma: float, correlation_seconds: float) -> Vectors:
-    """A stationary first-order Gauss-Markov vector, drawn each second and interpolated."""
-    seconds = (time - time[0]) / SECOND
-    keep, shocks = np.exp(-1 / correlation_seconds), rng.normal(0, sigma, (int(seconds[-1]) + 2, 3))
-    shocks[1:] *= np.sqrt(1 - keep**2)
-    values = lfilter([1.0], [1.0, -keep], shocks, axis=0)
-    return np.column_stack([np.interp(seconds, np.arange(len(values)), axis) for axis in values.T])
+@compiled
+def surface_torque(surfaces: Floats, wind: Vec, sunlight: Vec) -> Vec:
+    """Of air that is stopped, and of light that is absorbed or reflected. No surface shades another."""
+    total, upwind, to_sun = ZERO, unit(wind), unit(sunlight)
+    for row in surfaces:
+        normal, area, drag, specular, diffuse = vector_at(row, 3), row[6], row[7], row[8], row[9]
+        if norm(normal) == 0.0:
+            force = add_scaled(scale(drag, wind), 1.0 + 4.0 / 9.0 * diffuse, sunlight)
+        else:
+            facing, lit = max(dot(normal, upwind), 0.0), max(dot(normal, to_sun), 0.0)
+            recoil = 2.0 * (specular * lit + diffuse / 3.0) * norm(sunlight)
+            force = add_scaled(
+                scale(drag * facing, wind), lit, add_scaled(scale(1.0 - specular, sunlight), recoil, normal)
+            )
+        total = add_scaled(total, -area, cross(vector_at(row, 0), force))
+    return total
+
+
+@compiled
+def _along(start: Floats, end: Floats, first: int, fraction: float) -> Vec:
+    return add_scaled(vector_at(start, first), fraction, subtract(vector_at(end, first), vector_at(start, first)))
+
+
+@compiled
+def _felt(plant: Plant, attitude: Quat, rate: Vec, start: Floats, end: Floats, fraction: float) -> Vec:
+    """The torque of the air, of sunlight and of an air bearing."""
+    wind = unrotate(attitude, _along(start, end, WIND, fraction))
+    sunlight = unrotate(attitude, _along(start, end, SUNLIGHT, fraction))
+    weight = cross(plant.imbalance, unrotate(attitude, _along(start, end, GRAVITY, fraction)))
+    bearing = add_scaled(weight, -plant.friction, subtract(rate, unrotate(attitude, plant.ground_rate)))
+    return add(surface_torque(plant.surfaces, wind, sunlight), bearing)
+
+
+@compiled
+def _forcing(start: Floats, end: Floats, fraction: float, wheel: Vec, wheel_change: Vec, torque: Vec) -> Forcing:
+    position, field = _along(start, end, POSITION, fraction), _along(start, end, FIELD, fraction)
+    total = add(_along(start, end, TORQUE, fraction), torque)
+    return Forcing(position, field, add_scaled(wheel, fraction, wheel_change), total)
 
 
 @compiled
 def integrate(
-    inertia: Floats, dipole: Floats, seconds: Floats, forcing: Floats, attitude: Floats, rate: Floats
-) -> None:
-    """Fill in attitude and rate from their first rows. A row of `forcing` is a `Forcing`'s four vectors."""
-    body = Body(matrix_of(inertia), symmetric_inverse(matrix_of(inertia)), vector_at(dipole, 0))
-    q, momentum = (quaternion_of(attitude[0]), body_momentum(body, vector_at(rate[0], 0), vector_at(forcing[0], 6)))
-    for k in range(1, len(seconds)):
-        start, end = forcing_of(forcing[k - 1]), forcing_of(forcing[k])
-        duration = seconds[k] - seconds[k - 1]
-        steps = int(norm(body_rate(body, momentum, ZERO)) * duration / _TURN_PER_STEP) + 1
-        for step in range(steps):
-            first, last = between(start, end, step / steps), between(start, end, (step + 1) / steps)
-            q, momentum = rigid_body_step(body, q, momentum, first, last, duration / steps)
-        put_quaternion(attitude[k], q)
-        put_vector(rate[k], 0, body_rate(body, momentum, end.wheel))
+    plant: Plant,
+    law: Law,
+    slews: Floats,
+    held: Floats,
+    seconds: Floats,
+    surroundings: Floats,
+    targets: Floats,
+    actions: Integers,
+    motion: Motion,
+) -> bool:
+    """Fill in the motion, and say whether it stayed within bounds.
+
+    `held` is the controller's torque and dipole. It and `slews` carry their state from one call to the next.
+    """
+    body, q, wheel = plant.body, quaternion_of(motion.attitude[0]), vector_at(motion.wheel[0], 0)
+    momentum = body_momentum(body, vector_at(motion.rate[0], 0), wheel)
+    feels = len(plant.surfaces) > 0 or plant.friction > 0.0 or norm(plant.imbalance) > 0.0
+    for k in range(len(seconds) - 1):
+        start, end, duration = surroundings[k], surroundings[k + 1], seconds[k + 1] - seconds[k]
+        if actions[k] == OFF:
+            held[:] = 0.0
+        elif actions[k] == UPDATE:
+            field = unrotate(q, scale(TESLA_PER_NANOTESLA, vector_at(start, FIELD)))
+            torque, dipole = command(law, q, body_rate(body, momentum, wheel), momentum, targets[k], field)
+            put_vector(held, 0, torque)
+            put_vector(held, 3, dipole)
+        thrust, dipole, change = vector_at(held, 0), vector_at(held, 3), ZERO
+        if law.uses_wheels:
+            thrust, change = ZERO, subtract(clipped(add_scaled(wheel, -duration, thrust), plant.wheel_limit), wheel)
+
+        speed = max(norm(body_rate(body, momentum, ZERO)), norm(body_rate(body, momentum, wheel)))
+        steps = max(int(speed * duration / _TURN_PER_STEP) + 1, plant.fewest_steps)
+        step, mean = duration / steps, ZERO
+        for part in range(steps):
+            early, middle, late = part / steps, (part + 0.5) / steps, (part + 1) / steps
+            applied, felt = thrust, ZERO
+            if feels or len(slews) or norm(dipole) > 0.0:
+                # Each of these is held at its value halfway through, which is right to second order.
+                rate = body_rate(body, momentum, add_scaled(wheel, early, change))
+                halfway = turned(q, scale(step / 2, rate))
+                field = unrotate(halfway, scale(TESLA_PER_NANOTESLA, _along(start, end, FIELD, middle)))
+                applied, felt = add(applied, cross(dipole, field)), _felt(plant, halfway, rate, start, end, middle)
+                now, inertial = seconds[k] + middle * duration, rotate(q, momentum)
+                for slew in slews:
+                    pulse = slew_torque(slew, now, halfway, inertial, vector_at(start, TO_SUN), norm(rate) * step)
+                    applied = add(applied, pulse)
+            first = _forcing(start, end, early, wheel, change, add(applied, felt))
+            last = _forcing(start, end, late, wheel, change, add(applied, felt))
+            q, momentum = rigid_body_step(body, q, momentum, first, last, step)
+            mean = add_scaled(mean, 1.0 / steps, applied)
+
+        wheel = add(wheel, change)
+        if not norm(body_rate(body, momentum, wheel)) < FASTEST_RAD_S:
+            return False
+        put_quaternion(motion.attitude[k + 1], q)
+        put_vector(motion.rate[k + 1], 0, body_rate(body, momentum, wheel))
+        put_vector(motion.wheel[k + 1], 0, wheel)
+        if norm(mean) > 0.0:
+            for row in (k, k + 1):
+                put_vector(motion.torque[row], 0, add_scaled(vector_at(motion.torque[row], 0), 0.5, mean))
+    return True

@@ -1,118 +1,130 @@
-"""Simulate a pass, and write it as the ordinary files that a mission would deliver."""
+"""A scenario file, as checked values."""
 
-import json
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
 
 import numpy as np
-import pandas as pd
-from scipy.spatial.transform import Rotation
+from pydantic import Field, ValidationError, field_validator, model_validator
 
-from ingest.simulator.instruments import Instrument
-from ingest.simulator.motion import Truth, integrate, make_tle, markov
-from spacecraft.algebra import ZERO, Mat, Vec
-from spacecraft.arrays import SECOND, Times, Vectors
-from spacecraft.field import field_gcrf
-from spacecraft.frames import lvlh_to_gcrf
-from spacecraft.orbit import parse_orbit
-from spacecraft.sun import in_eclipse, sun_direction
-from spacecraft.timescales import DAY, parse_time, to_utc
+from ingest.simulator.actuators import AnyControl, Burn, Feedback, Slew, Wheels
+from ingest.simulator.downlink import AnyFault, Downlink
+from ingest.simulator.keys import edited, explain, plain
+from ingest.simulator.sensors import AnySensor
+from ingest.simulator.tables import Attitude, Bench, OrbitTable, Spacecraft, Torques
+from spacecraft.arrays import SECOND
+from spacecraft.errors import UsageError, suggest
+from spacecraft.mission.base import Table
+from spacecraft.mission.model import Moment
 
-
-@dataclass(frozen=True)
-class Scenario:
-    """The seed draws the date, the orbit's orientation, the attitude and every error."""
-
-    name: str
-    inertia: Mat
-    seconds: float
-    step_s: float
-    """Of the truth. The instruments' intervals are whole multiples of it."""
-    perigee_km: float
-    inclination_deg: float
-    rate: Vec
-    """At the start, rad/s in body axes: against LVLH for an Earth pointer, else against inertial space."""
-    instruments: Mapping[str, Instrument]
-    eccentricity: float = 0.001
-    """The pass is centred on perigee."""
-    in_sunlight: bool = False
-    """Whether to draw the orbit again until none of the pass is in eclipse."""
-    earth_pointing_deg: float | None = None
-    """The 1σ of the first attitude about LVLH; None for any attitude at all."""
-    wheel_nms: Vec = ZERO
-    dipole_am2: float = 0.0
-    disturbance_nm: float = 0.0
-    """These two are 1σ on each axis. The torque has a correlation time of 1500 s."""
-    burn: tuple[float, float, Vec] = (0.0, 0.0, ZERO)
-    """From and to which second a thruster gives what torque, unreported in the telemetry."""
-    pulses: tuple[float, float] = (1.0, 1.0)
-    """The period in seconds at which that thruster fires, and the share of it for which it is on."""
+MOST_ROWS = 30_000_000
+"""Of the truth, or of one sensor. They are held in memory."""
+_USUAL_TURN = 0.3
+"""rad in a step of the truth, unless the step is given."""
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    mission_file: Path
-    files: tuple[Path, ...]
-    truth: Truth
+class Scenario(Table):
+    """A checked scenario file. The seed draws whatever it leaves open."""
+
+    name: Annotated[str, Field(min_length=1, max_length=100)]
+    description: str = ""
+    start: Moment | None = None
+    duration_s: Annotated[float, Field(gt=0, le=366 * 86_400)]
+    step_s: Annotated[float, Field(ge=1e-4, le=10)] | None = None
+    spacecraft: Spacecraft
+    orbit: OrbitTable | None = None
+    site: Bench | None = None
+    attitude: Attitude = Attitude()
+    torques: Torques = Torques()
+    wheels: Wheels = Wheels()
+    control: AnyControl | None = None
+    burns: list[Burn] = Field(default_factory=list)
+    slews: list[Slew] = Field(default_factory=list)
+    sensors: Annotated[dict[str, AnySensor], Field(min_length=1)]
+    downlink: Downlink = Downlink()
+    faults: list[AnyFault] = Field(default_factory=list)
+    mission: dict[str, Any] = Field(default_factory=dict)
+    """Tables that are merged over those of the mission file."""
+    withhold: list[str] = Field(default_factory=list)
+    """Dotted keys that are left out of the mission file."""
+
+    @field_validator("sensors")
+    @classmethod
+    def _names_of_files(cls, sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
+        for name in sensors:
+            if not re.fullmatch(r"\w[\w-]{0,59}", name, re.ASCII):
+                raise ValueError(f'{name!r} cannot name a file. Use up to 60 letters, digits, "_" and "-"')
+        if len(set(map(str.casefold, sensors))) < len(sensors):
+            raise ValueError("two names differ only in letter case, so their files would clash. Change one")
+        return sensors
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for fault in (*self._faults_of_place(), *self._faults_of_time()):
+            raise ValueError(fault)
+        for number, table in enumerate(self.faults, 1):
+            for name in set(table.sensors or ()) - self.sensors.keys():
+                raise ValueError(f'faults.{number}.sensors: there is no sensor "{name}". {suggest(name, self.sensors)}')
+        return self
+
+    def _faults_of_place(self) -> Iterator[str]:
+        if (self.orbit is None) == (self.site is None):
+            yield "give either an [orbit] or a [site]"
+        if self.orbit and self.orbit.file is not None and self.start is None:
+            yield 'orbit.file holds only near its own date. Add that, as start = "2024-03-01T12:00:00"'
+        for name, sensor in self.sensors.items():
+            if sensor.kind == ("accelerometer" if self.orbit else "position"):
+                yield f"sensors.{name}: this kind needs {'a [site]' if self.orbit else 'an [orbit]'}. Remove it"
+        if self.site and (self.torques.band_pass_nm or self.torques.low_pass_nm):
+            yield "torques: band_pass_nm and low_pass_nm follow the orbit rate. At a site, use markov_nm"
+        asked = [key for key in ("aerodynamic", "solar", "density_kg_m3") if key in self.torques.model_fields_set]
+        for key in (key for key in asked if getattr(self.torques, key) and not self.spacecraft.all_surfaces):
+            yield f"torques.{key} has nothing to act on. Give spacecraft.box_m or spacecraft.surfaces"
+
+    def _faults_of_time(self) -> Iterator[str]:
+        step = self.step / SECOND
+        if step > self.duration_s:
+            yield f"duration_s is under one step of {step:g} s. Lengthen it"
+        steps = {"step_s": step} | {f"sensors.{name}.interval_s": own.spacing_s for name, own in self.sensors.items()}
+        for key in (key for key, seconds in steps.items() if seconds and self.duration_s / seconds > MOST_ROWS):
+            yield f"{key}: {steps[key]:g} s makes over {MOST_ROWS} samples. Raise it, or lower duration_s"
+        starts = {f"sensors.{name}.first_s": own.first_s for name, own in self.sensors.items()}
+        for key in ("burns", "slews", "faults"):
+            starts |= {f"{key}.{number}.start_s": own.start_s for number, own in enumerate(getattr(self, key), 1)}
+        for key in (key for key, seconds in starts.items() if seconds > self.duration_s):
+            yield f"{key}: {starts[key]:g} is past the end. Count seconds from the start, or raise duration_s"
+        if self.control is None:
+            return
+        interval = self.control.interval_s or step
+        if round(interval * SECOND) % self.step:
+            yield f"control.interval_s must be a whole number of steps of {step:g} s. Change it or step_s"
+        if isinstance(self.control, Feedback):
+            longest = 1 / (self.control.frequency_rad_s * max(1.0, 2 * self.control.damping_ratio))
+            if interval > longest:
+                yield f"control: a command held for {interval:g} s makes this loop ring. Use {longest:.3g} s or less"
+
+    @property
+    def step(self) -> int:
+        """Of the truth, in ns. By default every sensor's interval is a whole number of steps, and no turn is lost."""
+        if self.step_s is not None:
+            return round(self.step_s * SECOND)
+        held = self.control.interval_s if self.control else None
+        intervals = [seconds for seconds in (1.0, held, *(own.spacing_s for own in self.sensors.values())) if seconds]
+        step = math.gcd(*(round(seconds * SECOND) for seconds in intervals))
+        if step < 0.1 * min(intervals) * SECOND:
+            step = round((held or min(intervals)) * SECOND)
+        while np.linalg.norm(self.attitude.rate) * step > _USUAL_TURN * SECOND:
+            step //= 2
+        return max(step, 1)
+
+    def changed(self, changes: Mapping[str, object]) -> "Scenario":
+        """With other values, by dotted key such as "sensors.sun.noise_deg" or "burns.1.stop_s". None removes one."""
+        return checked(edited(plain(self), changes), f'Scenario "{self.name}" with the given settings')
 
 
-def simulate(scenario: Scenario, folder: Path, seed: int) -> Simulation:
-    """Write a mission file, a TLE and a CSV file for each instrument into a folder."""
-    rng = np.random.default_rng(seed)
-    start = parse_time("2020-01-01T00:00:00") + int(rng.integers(6 * 365 * DAY // SECOND)) * SECOND
-    time = start + np.arange(round(scenario.seconds / scenario.step_s) + 1) * round(scenario.step_s * SECOND)
-    tle, position, velocity = _draw_orbit(scenario, time, rng)
-    truth = _fly(scenario, time, position, velocity, rng)
-
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / "orbit.tle").write_text(tle)
-    tables: dict[str, Mapping[str, object]] = {
-        "spacecraft": {"name": scenario.name, "inertia": scenario.inertia, "inertia_sigma": 0},
-        "orbit": {"file": "orbit.tle"},
-    }
-    for name, instrument in scenario.instruments.items():
-        keys = tables[f"sensors.{name}"] = {"files": f"{name}.csv", "time": "time"} | instrument.keys()
-        time, values = instrument.read(truth, rng)
-        stamps = pd.Index(np.datetime_as_string(to_utc(time), unit="us"), name="time")
-        pd.DataFrame(
-            values, stamps, np.hstack([np.array(keys.get(key, []), str) for key in ("columns", "sight_lines")])
-        ).to_csv(folder / f"{name}.csv", float_format="%.9g")
-    sections = (
-        f"[{title}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
-        for title, keys in tables.items()
-    )
-    (folder / "mission.toml").write_text("\n".join(sections))
-    return Simulation(folder / "mission.toml", tuple(folder / f"{name}.csv" for name in scenario.instruments), truth)
-
-
-def _draw_orbit(scenario: Scenario, time: Times, rng: np.random.Generator) -> tuple[str, Vectors, Vectors]:
-    middle = int(time[0]) + round(scenario.seconds / 2) * SECOND
-    for _ in range(100):
-        node, perigee = rng.uniform(0, 2 * np.pi, 2)
-        tle = make_tle(middle, scenario.perigee_km, scenario.eccentricity, scenario.inclination_deg, (node, perigee, 0))
-        position, velocity = parse_orbit(tle.encode(), "orbit.tle").covering(time[0], time[-1]).states(time)
-        if not (scenario.in_sunlight and in_eclipse(position, sun_direction(time, position)).any()):
-            return tle, position, velocity
-    raise ValueError(f"{scenario.name}: no orbit stays in sunlight for the whole pass. Shorten it.")
-
-
-def _fly(scenario: Scenario, time: Times, position: Vectors, velocity: Vectors, rng: np.random.Generator) -> Truth:
-    seconds = (time - time[0]) / SECOND
-    attitude, rate = np.zeros((len(time), 4)), np.zeros((len(time), 3))
-    first, rate[0] = Rotation.from_quat(rng.normal(size=4)), scenario.rate
-    if scenario.earth_pointing_deg is not None:
-        offset = Rotation.from_rotvec(rng.normal(0, scenario.earth_pointing_deg, 3), degrees=True)
-        first = Rotation.from_matrix(lvlh_to_gcrf(position[:1], velocity[:1])[0]) * offset
-        rate[0] += first.apply(np.cross(position[0], velocity[0]) / (position[0] @ position[0]), inverse=True)
-    attitude[0] = first.as_quat()
-
-    wheel, (begins, ends, thrust) = np.tile(scenario.wheel_nms, (len(time), 1)), scenario.burn
-    period, share = scenario.pulses
-    firing = (seconds >= begins) & (seconds < ends) & ((seconds - begins) / period % 1 < share)
-    torque = markov(rng, time, scenario.disturbance_nm, 1500.0) + np.outer(firing, thrust)
-    forcing = np.hstack([position, field_gcrf(time, position), wheel, torque])
-    integrate(
-        np.array(scenario.inertia, float), rng.normal(0, scenario.dipole_am2, 3), seconds, forcing, attitude, rate
-    )
-    return Truth(time, attitude, rate, wheel, position, velocity)
+def checked(tables: dict[str, Any], place: str) -> Scenario:
+    try:
+        return Scenario.model_validate(tables)
+    except ValidationError as error:
+        raise UsageError("\n".join(f"{place}: {fault}" for fault in explain(error, tables))) from None

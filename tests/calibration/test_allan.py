@@ -1,12 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from calibration.allan import allan_deviation, gyro_noise
-from ingest.simulator.instruments import GpsAttitude, Gyro
 from spacecraft import Mission, Series
-from tests.support import CUBESAT, fly
+from tests.scenarios import CUBESAT, GpsAttitude, Gyro, varied
+from tests.support import fly
 
 GYRO = {"kind": "gyro", "files": "a.csv", "time": "t", "columns": ["x", "y", "z"], "unit": "rad/s"}
 IN_ORBIT = Mission(spacecraft={"name": "a"}, sensors={"gyro": GYRO})
@@ -65,8 +63,8 @@ def test_motion_is_not_taken_for_noise():
 
 
 def test_in_a_tumble_the_estimated_rate_is_taken_out():
-    instruments = {"gps": GpsAttitude(5, 0.1), "gyro": Gyro(1, 1e-4, 5e-6, 0.005)}
-    flown = fly(replace(CUBESAT, instruments=instruments, dipole_am2=0, disturbance_nm=0), 1)
+    sensors = {"gps": GpsAttitude(5, 0.1), "gyro": Gyro(1, 1e-4, 5e-6, 0.005)}
+    flown = fly(varied(CUBESAT, sensors=sensors, dipole_am2=0, disturbance_nm=0), 1)
     for noise in (found := gyro_noise(flown.mission, "gyro", flown.telemetry["gyro"], flown.solve("model-ekf"))):
         assert noise.angle_random_walk == pytest.approx(1e-4, rel=0.05)
         assert noise.bias_stability == pytest.approx(np.sqrt(2 * 1e-4 * 5e-6 / 3**0.5), rel=0.25)

@@ -1,24 +1,21 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from calibration import calibrate_magnetometer
 from calibration.refinement import Model, Samples, misfit_and_slopes
 from calibration.twostep import twostep
-from ingest.simulator.instruments import Magnetometer
-from ingest.simulator.scenarios import GYROLESS
 from spacecraft import Series
 from spacecraft.calibration_terms import Term
 from spacecraft.calibrations import COLUMNS, ROWS
-from tests.support import CUBESAT, SHORT_SPINNER, fly, rms
+from tests.scenarios import CUBESAT, GYROLESS, SHORT_SPINNER, Magnetometer, varied
+from tests.support import fly, rms
 
 MATRIX = np.array([[1.06, 0.02, -0.015], [0.02, 0.95, 0.01], [-0.015, 0.01, 1.02]])
 BIAS = np.array([90_000.0, -30_000, 12_000])
 
 
 def true_field(scenario, seed=1, interval=2):
-    flown = fly(replace(scenario, instruments={"mag": Magnetometer(interval, 1e-9)}), seed, calibrate=False)
+    flown = fly(varied(scenario, sensors={"mag": Magnetometer(interval, 1e-9)}), seed, calibrate=False)
     return flown.telemetry["mag"], flown.orbit
 
 
@@ -28,7 +25,7 @@ def distorted(field, seed=0):
 
 @pytest.fixture(scope="module")
 def tumbling():
-    return true_field(replace(CUBESAT, seconds=6000))
+    return true_field(varied(CUBESAT, seconds=6000))
 
 
 def test_twostep_is_exact_without_noise_for_a_bias_of_three_fields(tumbling):
@@ -95,7 +92,7 @@ def test_the_field_models_own_error_is_not_taken_for_a_fault_of_a_precise_sensor
 
 
 def test_what_a_pure_spin_cannot_show_stays_small_and_is_declared_uncertain():
-    field, orbit = true_field(replace(SHORT_SPINNER, seconds=120, rate=(0, 0, 2.0)), interval=0.25)
+    field, orbit = true_field(varied(SHORT_SPINNER, seconds=120, rate=(0, 0, 2.0)), interval=0.25)
     bias = np.array([900, -600, 300])
     series = Series(field.time, field.values + np.random.default_rng(0).normal(bias, 100, (len(field), 3)))
     found = calibrate_magnetometer(series, orbit)

@@ -18,9 +18,21 @@ from estimators.kernels.types import (
 )
 from estimators.observations import gather
 from estimators.planning import lay_out
-from ingest.simulator.instruments import GpsAttitude, GpsPhases, Gyro, Magnetometer, Photodiodes, SunSensor, Tachometer
 from spacecraft.telemetry import ErrorModes
-from tests.support import BASELINES, CUBESAT, FACES, fly
+from tests.scenarios import (
+    BASELINES,
+    CUBESAT,
+    FACES,
+    GpsAttitude,
+    GpsPhases,
+    Gyro,
+    Magnetometer,
+    Photodiodes,
+    SunSensor,
+    Tachometer,
+    varied,
+)
+from tests.support import fly
 
 DRIVEN = "driven"
 FORMS = pytest.mark.parametrize("form", [RATE_FORM, SPIN_FORM, DRIVEN])
@@ -34,7 +46,7 @@ def skew(v):
 class Problem:
     """A few epochs of a spacecraft that has every kind of sensor and state."""
 
-    def __init__(self, form, step_s=1.0, instruments=None, settings=None):
+    def __init__(self, form, step_s=1.0, sensors=None, settings=None):
         everything = {
             "mag": Magnetometer(step_s, 100),
             "sun": SunSensor(step_s, 0.5),
@@ -44,16 +56,16 @@ class Problem:
             "phases": GpsPhases(step_s, 0.005, BASELINES[:2], channels=1),
             "cells": Photodiodes(step_s, 0.01, FACES),
         }
-        scenario = replace(
+        scenario = varied(
             CUBESAT,
             inertia=((10, 1, -0.5), (1, 20, 4), (-0.5, 4, 25)),
-            perigee_km=20_000 if instruments else 500,
+            perigee_km=20_000 if sensors else 500,
             seconds=8 * step_s,
             step_s=step_s,
             in_sunlight=True,
-            wheel_nms=ZERO if instruments else (0.1, -0.3, 0),
+            wheel_nms=ZERO if sensors else (0.1, -0.3, 0),
             rate=(0.03, -0.02, 0.06),
-            instruments=instruments or everything,
+            sensors=sensors or everything,
         )
         tilted = {f"sensors.{name}.mounting_sigma_deg": 1 for name in ("mag", "gps", "gyro")}
         flown = fly(scenario, 1, settings or tilted | {"spacecraft.inertia_sigma": 0.05}, calibrate=False)
@@ -62,7 +74,7 @@ class Problem:
             modes = ErrorModes(rng.normal(0, 0.01, (2, 3, 3)), rng.normal(0, 100, (9, 2, 3)))
             flown.telemetry["mag"] = replace(flown.telemetry["mag"], error_modes=modes)
         observations = gather(flown.mission, flown.telemetry, flown.orbit, driven=form == DRIVEN)
-        doubted = [] if instruments else ["gyro.scale", "gyro.time_offset_s", "gps.time_offset_s", "mag.time_offset_s"]
+        doubted = [] if sensors else ["gyro.scale", "gyro.time_offset_s", "gps.time_offset_s", "mag.time_offset_s"]
         self.layout, form = (
             lay_out(observations, torque_states=True, doubted=doubted),
             RATE_FORM if form == DRIVEN else form,
@@ -76,7 +88,7 @@ class Problem:
         self.rows = self.timeline.first[1]
         self.states = np.zeros((9, self.size + SHIFT))
         self.states[:, :7] = np.hstack([flown.truth.quaternion, flown.truth.rate])
-        self.states[:, 8:] = 0 if instruments else 0.1 * rng.normal(0, np.sqrt(self.prior[6:]))
+        self.states[:, 8:] = 0 if sensors else 0.1 * rng.normal(0, np.sqrt(self.prior[6:]))
         self.states[:, 8:] *= [
             0.1 if name.endswith("offset_s") else 1
             for name, at in self.layout.blocks.items()

@@ -10,12 +10,25 @@ from scipy.stats import chi2
 from benchmarks.robustness import SUITES, trial
 from estimators import estimate
 from ingest import read_file
-from ingest.simulator.instruments import GpsAttitude, GpsPhases, Magnetometer, StarTracker, SunSensor, Tachometer
-from ingest.simulator.scenario import simulate
-from ingest.simulator.scenarios import GYROLESS, SPINNER, TUMBLER
+from ingest.simulator import simulate
 from spacecraft import Series, load_mission, load_orbit
 from spacecraft.mission import Settings
-from tests.support import BASELINES, CUBESAT, SHORT_SPINNER, assert_holds, fly, messages, rms
+from tests.scenarios import (
+    BASELINES,
+    CUBESAT,
+    GYROLESS,
+    SHORT_SPINNER,
+    SPINNER,
+    TUMBLER,
+    GpsAttitude,
+    GpsPhases,
+    Magnetometer,
+    StarTracker,
+    SunSensor,
+    Tachometer,
+    varied,
+)
+from tests.support import assert_holds, fly, messages, rms
 
 
 @pytest.mark.parametrize(
@@ -64,16 +77,16 @@ def test_over_many_passes_the_normalised_errors_are_within_their_chi_square_boun
 
 @pytest.fixture(scope="module")
 def short_passes():
-    instruments = CUBESAT.instruments | {"sun": SunSensor(2, 0.3)}
-    scenario = replace(CUBESAT, seconds=200, in_sunlight=True, instruments=instruments)
+    sensors = CUBESAT.sensors | {"sun": SunSensor(2, 0.3)}
+    scenario = varied(CUBESAT, seconds=200, in_sunlight=True, sensors=sensors)
     return [fly(scenario, seed, calibrate=False) for seed in range(40)]
 
 
 @pytest.mark.parametrize("rate", [(2, 0, 0.1), (0, -2, 0.1), (0.1, 0, -2)])
 def test_spinkf_takes_any_spin_axis(rate):
     inertia = np.diag(np.where(np.abs(rate) > 1, 22, 13)).tolist()
-    instruments = {"mag": Magnetometer(0.25, 100), "sun": SunSensor(1, 0.3)}
-    flown = fly(replace(SHORT_SPINNER, inertia=inertia, rate=rate, instruments=instruments), 1)
+    sensors = {"mag": Magnetometer(0.25, 100), "sun": SunSensor(1, 0.3)}
+    flown = fly(varied(SHORT_SPINNER, inertia=inertia, rate=rate, sensors=sensors), 1)
     assert_holds(flown, flown.solve("spinkf"), 0.08)
 
 
@@ -83,9 +96,7 @@ def test_a_magnetometer_alone_is_enough_for_a_tumbling_body():
 
 
 def test_what_calibration_leaves_uncertain_is_corrected_or_owned_up_to():
-    flown = fly(
-        replace(SPINNER, instruments=SPINNER.instruments | {"magnetometer": Magnetometer(0.5, 100, 400, 0.005)}), 1
-    )
+    flown = fly(varied(SPINNER, sensors=SPINNER.sensors | {"magnetometer": Magnetometer(0.5, 100, 400, 0.005)}), 1)
     assert_holds(flown, flown.solve(), 0.06)
 
 
@@ -124,8 +135,8 @@ def test_model_ekf_carries_the_states_that_the_sensors_warrant():
 
 def test_the_predictive_filter_meets_the_covariance_constraint_and_finds_the_torque():
     torque = (2e-4, -3e-4, 2e-5)
-    instruments = {"gps": GpsAttitude(10, 0.05), "wheel": Tachometer(10)}
-    flown = fly(replace(GYROLESS, burn=(300, 900, torque), instruments=instruments), 1)
+    sensors = {"gps": GpsAttitude(10, 0.05), "wheel": Tachometer(10)}
+    flown = fly(varied(GYROLESS, burn=(300, 900, torque), sensors=sensors), 1)
     found = flown.solve("predictive")
     residuals = found.residuals["gps"]
     assert np.mean((residuals.values / residuals.sigma) ** 2) == pytest.approx(1, abs=0.15)
@@ -133,7 +144,7 @@ def test_the_predictive_filter_meets_the_covariance_constraint_and_finds_the_tor
 
 
 def test_known_torques_are_used():
-    flown = fly(replace(GYROLESS, burn=(0, 1e9, (1e-4, -1e-4, 1e-5))), 1)
+    flown = fly(varied(GYROLESS, burn=(0, 1e9, (1e-4, -1e-4, 1e-5))), 1)
     thruster = {"kind": "torque", "files": "t.csv", "time": "t", "columns": ["x", "y", "z"], "unit": "N m"}
     mission = flown.mission.model_validate(
         flown.mission.model_dump() | {"sensors": flown.mission.model_dump()["sensors"] | {"jet": thruster}}
@@ -161,8 +172,8 @@ def test_a_turned_mounting_and_flipped_signs_change_nothing():
 
 @pytest.mark.parametrize("estimator", ["auto", "mekf", "ukf", "request", "q-method"])
 def test_shuffled_rows_and_sensors_change_nothing(estimator, tmp_path):
-    instruments = CUBESAT.instruments | {"gps": GpsPhases(4, 0.005, BASELINES)}
-    simulation = simulate(replace(CUBESAT, seconds=200, in_sunlight=True, instruments=instruments), tmp_path, 1)
+    sensors = CUBESAT.sensors | {"gps": GpsPhases(4, 0.005, BASELINES)}
+    simulation = simulate(varied(CUBESAT, seconds=200, in_sunlight=True, sensors=sensors), tmp_path, 1)
     mission, histories = load_mission(simulation.mission_file), []
     orbit = load_orbit(mission.orbit_file).covering(*simulation.truth.time[[0, -1]])
     for files in (simulation.files, simulation.files[::-1]):
@@ -176,12 +187,12 @@ def test_shuffled_rows_and_sensors_change_nothing(estimator, tmp_path):
 
 def test_sensors_come_and_go_with_the_state_carried_over():
     """Kutlu's six modes, one after another."""
-    instruments = CUBESAT.instruments | {"star": StarTracker(2, 0.01)}
+    sensors = CUBESAT.sensors | {"star": StarTracker(2, 0.01)}
     flown, modes = (
-        fly(replace(CUBESAT, seconds=1800, in_sunlight=True, instruments=instruments), 1),
+        fly(varied(CUBESAT, seconds=1800, in_sunlight=True, sensors=sensors), 1),
         ["mag", "gyro", "gyro+mag", "gyro+sun", "gyro+mag+sun", "gyro+star"],
     )
-    for name in instruments:
+    for name in sensors:
         series, on = flown.telemetry[name], [name in mode.split("+") for mode in modes]
         flown.telemetry[name] = series.take(
             np.take(on, (series.time - flown.truth.time[0]) // (300 * 10**9), mode="clip")

@@ -8,17 +8,17 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from estimators import alignment
-from ingest.simulator.instruments import Gyro, Magnetometer, StarTracker
 from spacecraft import Series
-from tests.support import CUBESAT, SHORT_SPINNER, assert_holds, fly, messages
+from tests.scenarios import CUBESAT, SHORT_SPINNER, Gyro, Magnetometer, StarTracker, varied
+from tests.support import assert_holds, fly, messages
 
-LIVELY = replace(
+LIVELY = varied(
     CUBESAT,
     inertia=((0.02, 0, 0), (0, 0.03, 0), (0, 0, 0.042)),
     rate=(0.02, 0.05, 0.01),
     seconds=1200,
     in_sunlight=True,
-    instruments={"mag": Magnetometer(2, 100), "star": StarTracker(4, 0.01), "gyro": Gyro(1, 3e-5, 1e-8)},
+    sensors={"mag": Magnetometer(2, 100), "star": StarTracker(4, 0.01), "gyro": Gyro(1, 3e-5, 1e-8)},
 )
 BOTH_MODELS = pytest.mark.parametrize("estimator", ["model-ekf", "mekf"])
 
@@ -105,15 +105,15 @@ def test_an_error_that_shows_but_cannot_be_applied_is_warned_of(monkeypatch):
 def test_errors_that_are_not_there_are_reported_near_zero_and_can_be_ruled_out():
     found = fly(LIVELY, 1).solve()
     assert_recovered(found, "gyro", {"scale_x": 0, "skew_xy": 0, "time_offset_s": 0}, 0.03)
-    fixed = {"sensors.gyro.scale_sigma": 0} | {f"sensors.{name}.time_sigma_s": 0 for name in LIVELY.instruments}
+    fixed = {"sensors.gyro.scale_sigma": 0} | {f"sensors.{name}.time_sigma_s": 0 for name in LIVELY.sensors}
     assert {one.name[:4] for one in fly(LIVELY, 1, fixed).solve().parameters} == {"bias", "dipo"}
 
 
 def test_inertia_ratios_and_principal_axes_are_recovered():
     axes = Rotation.from_rotvec([0.03, -0.02, 0.04]).as_matrix()
     true = axes @ np.diag([0.021, 0.029, 0.042]) @ axes.T
-    settings = {"spacecraft.inertia": np.array(LIVELY.inertia).tolist(), "spacecraft.inertia_sigma": 0.05}
-    found = fly(replace(LIVELY, inertia=((true + true.T) / 2).tolist()), 1, settings).solve()
+    settings = {"spacecraft.inertia": np.array(LIVELY.spacecraft.inertia).tolist(), "spacecraft.inertia_sigma": 0.05}
+    found = fly(varied(LIVELY, inertia=((true + true.T) / 2).tolist()), 1, settings).solve()
     planted = {
         "inertia_ratio_least": 0.5,
         "inertia_ratio_middle": 29 / 42,

@@ -12,12 +12,12 @@ from estimators.kernels.spin import NO_FRAME_TURN, Spin, spin_attitude
 from estimators.kernels.variants import from_variant, to_variant
 from estimators.pairs import q_method
 from estimators.single_frame import optimal, triad, two_vector
-from ingest.simulator.instruments import Magnetometer, SunSensor
 from spacecraft.rotations import directions, turns_between
 from tests.estimators.problem import skew
-from tests.support import CUBESAT, SHORT_SPINNER, assert_holds, fly, messages, rms
+from tests.scenarios import CUBESAT, SHORT_SPINNER, Magnetometer, SunSensor, varied
+from tests.support import assert_holds, fly, messages, rms
 
-SUNLIT = replace(CUBESAT, seconds=600, in_sunlight=True)
+SUNLIT = varied(CUBESAT, seconds=600, in_sunlight=True)
 
 
 def random_frames(count, sigmas, attitudes=None):
@@ -72,7 +72,7 @@ def test_single_frame_estimators_learn_the_noise_and_give_nothing_in_eclipse(est
 
 
 def test_directions_that_are_not_sampled_together_are_interpolated():
-    flown = fly(replace(SUNLIT, instruments={"mag": Magnetometer(1, 100), "sun": SunSensor(1, 0.1)}), 1)
+    flown = fly(varied(SUNLIT, sensors={"mag": Magnetometer(1, 100), "sun": SunSensor(1, 0.1)}), 1)
     flown = replace(
         flown, telemetry={name: s.take(slice(i, None, 2)) for i, (name, s) in enumerate(flown.telemetry.items())}
     )

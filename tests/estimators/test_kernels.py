@@ -1,7 +1,6 @@
 """The compiled cores against finite differences, the papers' equations and plain NumPy twins."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,10 +26,9 @@ from estimators.kernels.types import (
 from estimators.kernels.unscented import filter_unscented
 from estimators.observations import gather
 from estimators.planning import lay_out
-from ingest.simulator.instruments import GpsAttitude, GpsPhases, Gyro, SunSensor
-from ingest.simulator.scenarios import SPINNER
 from spacecraft.dynamics import Body, Forcing, rigid_body_step
 from tests.estimators.problem import DRIVEN, FORMS, ZERO, Problem, skew
+from tests.scenarios import SPINNER, GpsAttitude, GpsPhases, Gyro, SunSensor, varied
 from tests.support import fly
 
 
@@ -75,7 +73,7 @@ def test_the_albedos_slopes_agree_with_finite_differences():
 
 @pytest.mark.parametrize("form", [RATE_FORM, SPIN_FORM])
 def test_a_spinners_nutation_stays_in_phase_over_a_whole_pass(form):
-    flown = fly(replace(SPINNER, dipole_am2=0, instruments={"gps": GpsAttitude(0.125, 0.1)}), 1)
+    flown = fly(varied(SPINNER, dipole_am2=0, sensors={"gps": GpsAttitude(0.125, 0.1)}), 1)
     layout = lay_out(gather(flown.mission, flown.telemetry, flown.orbit), torque_states=False)
     timeline, model, states = layout.observations.timeline, layout.model(form), np.zeros((1, layout.size + SHIFT))
     timeline.forcing[:], states[0, 3:7] = 0, (1, 0.12, 0, 2.1)
@@ -163,8 +161,8 @@ def test_the_smoother_agrees_with_a_batch_solution(form):
 
 @pytest.mark.parametrize("form", [RATE_FORM, DRIVEN])
 def test_where_all_is_nearly_linear_the_unscented_smoother_agrees_with_the_batch_solution(form):
-    instruments = {"gps": GpsAttitude(1, 0.03, 0.02, 100), "gyro": Gyro(1, 1e-4, 1e-5), "sun": SunSensor(1, 0.05)}
-    problem = Problem(form, 1.0, instruments, {"spacecraft.inertia_sigma": 0.01})
+    sensors = {"gps": GpsAttitude(1, 0.03, 0.02, 100), "gyro": Gyro(1, 1e-4, 1e-5), "sun": SunSensor(1, 0.05)}
+    problem = Problem(form, 1.0, sensors, {"spacecraft.inertia_sigma": 0.01})
     sweep, _, _ = swept(problem, problem.noise, filter_unscented)
     errors, variances = batch_twin(problem, np.zeros(problem.size), np.diag(problem.scales**2))
     np.testing.assert_allclose(np.diagonal(sweep.covariances, axis1=1, axis2=2), variances, rtol=0.02)
@@ -233,7 +231,7 @@ def test_the_stretches_are_the_best_of_all_ways_to_divide_the_steps():
 
 
 def test_a_gyro_driven_step_follows_a_coning_motion():
-    flown = fly(replace(SPINNER, seconds=60, instruments={"gps": GpsAttitude(30, 1), "gyro": Gyro(0.125, 1e-12, 0)}), 1)
+    flown = fly(varied(SPINNER, seconds=60, sensors={"gps": GpsAttitude(30, 1), "gyro": Gyro(0.125, 1e-12, 0)}), 1)
     layout = lay_out(gather(flown.mission, flown.telemetry, flown.orbit, driven=True), torque_states=False)
     timeline, state = layout.observations.timeline, np.hstack([flown.truth.quaternion[0], flown.truth.rate[0], 0])
     for epoch in range(480):

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ingest.simulator.instruments import GpsAttitude, Gyro, Magnetometer, Tachometer
-from ingest.simulator.scenarios import GYROLESS
 from spacecraft import Series
-from tests.support import CUBESAT, SHORT_SPINNER, assert_holds, fly, messages, rms
+from tests.scenarios import CUBESAT, GYROLESS, SHORT_SPINNER, GpsAttitude, Gyro, Magnetometer, Tachometer, varied
+from tests.support import assert_holds, fly, messages, rms
 
 
 def spans(flown, found, *kinds):
@@ -30,7 +29,7 @@ def assert_followed(flown, found, limit_deg, during):
 
 
 def test_a_pulsed_slew_of_a_spinner_is_recorded_and_costs_nothing_outside_itself():
-    flown = fly(replace(SHORT_SPINNER, seconds=600, burn=(200, 400, (1, 0, 0)), pulses=(3, 0.1)), 4)
+    flown = fly(varied(SHORT_SPINNER, seconds=600, burn=(200, 400, (1, 0, 0)), pulses=(3, 0.125)), 4)
     found = flown.solve()
     assert_holds(flown, found, 0.2)
     (span,) = spans(flown, found, "slew")
@@ -44,7 +43,7 @@ def test_a_pulsed_slew_of_a_spinner_is_recorded_and_costs_nothing_outside_itself
 
 
 @pytest.mark.parametrize(
-    ("torque", "instruments", "limit_deg"),
+    ("torque", "sensors", "limit_deg"),
     [
         (0.03, {"gps": GpsAttitude(1, 0.02)}, 0.01),
         (3, {"gps": GpsAttitude(1, 0.02)}, 0.01),
@@ -52,9 +51,9 @@ def test_a_pulsed_slew_of_a_spinner_is_recorded_and_costs_nothing_outside_itself
         (2.5, {"mag": Magnetometer(1, 100), "gyro": Gyro(1, 1e-4, 1e-6, 1e-3)}, 0.1),
     ],
 )
-def test_the_filter_gets_through_a_thruster_pulse(torque, instruments, limit_deg):
+def test_the_filter_gets_through_a_thruster_pulse(torque, sensors, limit_deg):
     burn = (400, 402, (torque, -torque, torque / 50))
-    flown = fly(replace(GYROLESS, burn=burn, instruments=instruments | {"wheel": Tachometer(20)}), 1)
+    flown = fly(varied(GYROLESS, burn=burn, sensors=sensors | {"wheel": Tachometer(20)}), 1)
     found = flown.solve("model-ekf")
     assert_followed(flown, found, limit_deg, (395, 410))
     assert any(start <= 400 and 402 <= stop < 500 for start, stop in spans(flown, found, "slew", "torque"))
@@ -62,7 +61,7 @@ def test_the_filter_gets_through_a_thruster_pulse(torque, instruments, limit_deg
 
 @pytest.mark.parametrize("seed", [2, 4, 6])
 def test_a_spin_up_is_a_torque_with_its_impulse_and_no_slew(seed):
-    flown = fly(replace(SHORT_SPINNER, burn=(200, 210, (0, 0, 0.5))), seed)
+    flown = fly(varied(SHORT_SPINNER, burn=(200, 210, (0, 0, 0.5))), seed)
     found = flown.solve()
     assert_followed(flown, found, 0.1, (195, 215))
     assert re.search(r"angular momentum by up to 5(\.[01])? N m s", messages(found, "torque"))
@@ -75,8 +74,8 @@ def test_a_quiet_pass_has_no_events(scenario):
 
 
 def test_a_quaternion_stream_with_no_inertia_and_no_orbit_follows_a_slew():
-    scenario = replace(
-        GYROLESS, wheel_nms=(0, 0, 0), burn=(400, 420, (0.01, 0, 0)), instruments={"gps": GpsAttitude(2, 0.01)}
+    scenario = varied(
+        GYROLESS, wheel_nms=(0, 0, 0), burn=(400, 420, (0.01, 0, 0)), sensors={"gps": GpsAttitude(2, 0.01)}
     )
     flown = fly(scenario, 1, {"spacecraft.inertia": None})
     truth = flown.truth
@@ -99,7 +98,7 @@ def test_where_the_motion_breaks_off_the_solution_begins_anew():
     """From one sample to the next, another attitude and another spin."""
     flown, other = (
         fly(SHORT_SPINNER, 1).only("magnetometer"),
-        fly(replace(SHORT_SPINNER, rate=(0, 0.05, 1.3)), 2).truth,
+        fly(varied(SHORT_SPINNER, rate=(0, 0.05, 1.3)), 2).truth,
     )
     late, series = np.arange(len(other.time)) >= 1600, flown.telemetry["magnetometer"]
     attitude = np.where(late[:, None], other.quaternion, flown.truth.quaternion)

@@ -1,15 +1,13 @@
 """`auto` chooses, falls back and explains; an estimator that cannot work says what would."""
 
-from dataclasses import replace
-
 import pytest
 
 from estimators import estimate, methods
-from ingest.simulator.instruments import Magnetometer, SunSensor
 from spacecraft import EstimationError
-from tests.support import CUBESAT, assert_holds, fly, rms
+from tests.scenarios import CUBESAT, Magnetometer, SunSensor, varied
+from tests.support import assert_holds, fly, rms
 
-SUNLIT = replace(CUBESAT, seconds=600, in_sunlight=True)
+SUNLIT = varied(CUBESAT, seconds=600, in_sunlight=True)
 
 
 def test_with_a_gyro_and_no_inertia_auto_takes_mekf():
@@ -20,9 +18,9 @@ def test_with_a_gyro_and_no_inertia_auto_takes_mekf():
 
 
 def test_auto_leaves_the_dynamics_when_the_inertia_is_wrong_and_held_fixed():
-    instruments = {name: CUBESAT.instruments[name] for name in ("mag", "gyro")}
+    sensors = {name: CUBESAT.sensors[name] for name in ("mag", "gyro")}
     wrong = {"spacecraft.inertia": [[0.007, 0, 0], [0, 0.036, 0], [0, 0, 0.035]]}
-    flown = fly(replace(CUBESAT, rate=(0.1, 0.2, 0.3), instruments=instruments), 1, wrong)
+    flown = fly(varied(CUBESAT, rate=(0.1, 0.2, 0.3), sensors=sensors), 1, wrong)
     found = flown.solve()
     error, sigma, suspect = flown.errors_deg(found.history)
     assert not suspect.any()
@@ -30,9 +28,9 @@ def test_auto_leaves_the_dynamics_when_the_inertia_is_wrong_and_held_fixed():
 
 
 def test_auto_takes_single_frames_of_a_tumble_that_is_sampled_too_slowly_to_follow():
-    instruments = {"mag": Magnetometer(60, 200), "sun": SunSensor(60, 0.5)}
+    sensors = {"mag": Magnetometer(60, 200), "sun": SunSensor(60, 0.5)}
     flown = fly(
-        replace(SUNLIT, seconds=2400, rate=(0.1, 0.2, 0.15), instruments=instruments),
+        varied(SUNLIT, seconds=2400, rate=(0.1, 0.2, 0.15), sensors=sensors),
         1,
         {"spacecraft.inertia": None},
         calibrate=False,
@@ -77,7 +75,7 @@ def test_auto_falls_back_when_an_estimator_fails_and_says_so(monkeypatch):
     ],
 )
 def test_an_estimator_that_cannot_work_names_what_it_lacks_and_those_that_would(estimator, sensors, message):
-    flown = fly(replace(SUNLIT, seconds=20), 1, {"spacecraft.inertia": None}, calibrate=False)
+    flown = fly(varied(SUNLIT, seconds=20), 1, {"spacecraft.inertia": None}, calibrate=False)
     with pytest.raises(EstimationError, match=message):
         flown.only(*sensors).solve(estimator)
 

@@ -1,7 +1,5 @@
 """GPS phases, Sun cells, the bench, a gyro as the drive, and the magnetometer for rates alone."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -9,22 +7,31 @@ from scipy.spatial.transform import Rotation
 from estimators import estimate
 from estimators.kernels.sensors import earthshine
 from estimators.sensors.cells import earth_glare
-from ingest.simulator.instruments import GpsPhases, Magnetometer, Photodiodes, Tachometer
-from ingest.simulator.scenarios import GYROLESS
 from spacecraft import Mission, Series
 from spacecraft.field import field_gcrf
 from spacecraft.rotations import directions, roll_pitch_yaw
 from spacecraft.sun import EARTH_RADIUS
-from tests.support import BASELINES, CUBESAT, FACES, assert_holds, bench, fly, messages, rms
+from tests.scenarios import (
+    BASELINES,
+    CUBESAT,
+    FACES,
+    GYROLESS,
+    GpsPhases,
+    Magnetometer,
+    Photodiodes,
+    Tachometer,
+    varied,
+)
+from tests.support import assert_holds, bench, fly, messages, rms
 
-SUNLIT = replace(CUBESAT, seconds=1500, in_sunlight=True)
+SUNLIT = varied(CUBESAT, seconds=1500, in_sunlight=True)
 
 
 @pytest.mark.parametrize("estimator", ["predictive", "model-ekf", "spinkf", "ukf"])
 @pytest.mark.parametrize(("baselines", "limit_deg"), [(3, 0.5), (1, 1.5)])
 def test_carrier_phases_fix_an_earth_pointer_down_to_one_baseline(estimator, baselines, limit_deg):
-    instruments = {"gps": GpsPhases(10, 0.005, BASELINES[:baselines]), "wheel": Tachometer(20)}
-    flown = fly(replace(GYROLESS, seconds=3000, instruments=instruments), 1)
+    sensors = {"gps": GpsPhases(10, 0.005, BASELINES[:baselines]), "wheel": Tachometer(20)}
+    flown = fly(varied(GYROLESS, seconds=3000, sensors=sensors), 1)
     found = flown.solve(estimator)
     assert_holds(flown, found, limit_deg)
     assert found.residuals["gps"].components == ("baseline_1", "baseline_2", "baseline_3")[:baselines]
@@ -33,9 +40,7 @@ def test_carrier_phases_fix_an_earth_pointer_down_to_one_baseline(estimator, bas
 @pytest.mark.parametrize("estimator", ["mekf", "ukf", "additive-ekf", "request"])
 def test_one_baseline_and_a_gyro_are_enough_for_the_gyro_driven_filters(estimator):
     flown = fly(
-        replace(
-            SUNLIT, instruments={"gps": GpsPhases(2, 0.005, BASELINES[:1], 6), "gyro": CUBESAT.instruments["gyro"]}
-        ),
+        varied(SUNLIT, sensors={"gps": GpsPhases(2, 0.005, BASELINES[:1], 6), "gyro": CUBESAT.sensors["gyro"]}),
         1,
     )
     error, sigma, suspect = flown.errors_deg(flown.solve(estimator).history)
@@ -52,7 +57,7 @@ def test_line_biases_and_a_slipped_cycle_do_no_harm():
         sightings[200:250, 1:] = np.nan
         return values
 
-    flown = fly(replace(SUNLIT, instruments={"gps": GpsPhases(4, 0.005, BASELINES)}), 1).edited("gps", spoil)
+    flown = fly(varied(SUNLIT, sensors={"gps": GpsPhases(4, 0.005, BASELINES)}), 1).edited("gps", spoil)
     found = flown.solve()
     assert_holds(flown, found, 0.2)
     assert found.residuals["gps"].rejected.sum() == 3
@@ -74,10 +79,10 @@ def test_the_earths_light_on_a_cell_agrees_with_a_sum_over_the_ground(height_km)
 
 @pytest.mark.parametrize(("faces", "gain"), [(FACES, 900.0), (FACES, 950.0), (FACES[3:], 900.0), (FACES[:1], 900.0)])
 def test_cells_on_any_faces_improve_on_the_magnetometer_despite_the_albedo(faces, gain):
-    instruments = {
+    sensors = {
         "mag": Magnetometer(2, 500),
         "cells": Photodiodes(2, 0.005, faces),
-        "gyro": CUBESAT.instruments["gyro"],
+        "gyro": CUBESAT.sensors["gyro"],
     }
     settings = {
         "spacecraft.inertia": None,
@@ -85,7 +90,7 @@ def test_cells_on_any_faces_improve_on_the_magnetometer_despite_the_albedo(faces
         "sensors.cells.dark": 40.0,
         "sensors.cells.noise": 4.5,
     }
-    flown = fly(replace(SUNLIT, seconds=600, instruments=instruments), 2, settings).edited(
+    flown = fly(varied(SUNLIT, seconds=600, sensors=sensors), 2, settings).edited(
         "cells", lambda light: 40 + 900 * light
     )
     found, without = flown.solve(), flown.only("mag", "gyro").solve()
@@ -94,8 +99,8 @@ def test_cells_on_any_faces_improve_on_the_magnetometer_despite_the_albedo(faces
 
 
 def test_cells_alone_with_a_gyro_find_the_sun_and_say_what_they_cannot():
-    instruments = {"cells": Photodiodes(2, 0.005, FACES), "gyro": CUBESAT.instruments["gyro"]}
-    flown = fly(replace(SUNLIT, seconds=600, instruments=instruments), 2)
+    sensors = {"cells": Photodiodes(2, 0.005, FACES), "gyro": CUBESAT.sensors["gyro"]}
+    flown = fly(varied(SUNLIT, seconds=600, sensors=sensors), 2)
     found = flown.solve("mekf")
     assert found.history.suspect.all()
     assert "about the Sun line" in messages(found)
@@ -103,7 +108,7 @@ def test_cells_alone_with_a_gyro_find_the_sun_and_say_what_they_cannot():
 
 def test_cells_give_a_single_frame_solution_with_an_honest_sigma():
     flown = fly(
-        replace(SUNLIT, instruments={"mag": Magnetometer(2, 200), "cells": Photodiodes(2, 0.005, FACES)}),
+        varied(SUNLIT, sensors={"mag": Magnetometer(2, 200), "cells": Photodiodes(2, 0.005, FACES)}),
         2,
         {"sensors.cells.gain_sigma": 0.03},
     )
@@ -161,7 +166,7 @@ def test_a_field_that_a_building_has_turned_gives_a_yaw_with_an_honest_sigma_and
 @pytest.mark.parametrize(("has_orbit", "limit_deg_s"), [(True, 0.01), (False, 0.2)])
 def test_mag_rate_gives_rates_and_no_attitude_with_or_without_an_orbit(has_orbit, limit_deg_s):
     """Kutlu's mode 1 has 0.09°/s on each axis."""
-    flown = fly(replace(CUBESAT, seconds=1200, rate=(0.05, -0.08, 0.1)), 1)
+    flown = fly(varied(CUBESAT, seconds=1200, rate=(0.05, -0.08, 0.1)), 1)
     history = estimate(flown.mission, flown.telemetry, flown.orbit if has_orbit else None, "mag-rate").history
     error = history.rate - flown.truth.rate[::2]
     assert np.isnan(history.quaternion).all()

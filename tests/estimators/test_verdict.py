@@ -1,7 +1,5 @@
 """Messy data are survived, and a wrong attitude is not called good."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -9,11 +7,20 @@ from scipy.spatial.transform import Rotation
 from estimators.inertia import InertiaLeash
 from estimators.observations import gather
 from estimators.planning import lay_out
-from ingest.simulator.instruments import GpsAttitude, Gyro, Magnetometer, StarTracker, SunSensor
-from ingest.simulator.scenarios import GYROLESS
 from spacecraft import EstimationError
 from spacecraft.rotations import directions
-from tests.support import CUBESAT, SHORT_SPINNER, fly, messages, rms
+from tests.scenarios import (
+    CUBESAT,
+    GYROLESS,
+    SHORT_SPINNER,
+    GpsAttitude,
+    Gyro,
+    Magnetometer,
+    StarTracker,
+    SunSensor,
+    varied,
+)
+from tests.support import fly, messages, rms
 
 
 @pytest.fixture(scope="module")
@@ -44,22 +51,22 @@ def test_a_stuck_sensor_marks_its_own_span_and_spoils_no_other(flown):
 
 
 def test_an_attitude_sensor_that_stands_still_while_the_gyro_turns_is_suspect():
-    instruments = {"gps": GpsAttitude(1, 0.003), "gyro": Gyro(1, 1e-5, 1e-8)}
-    flown = fly(replace(CUBESAT, seconds=600, instruments=instruments), 1, {"spacecraft.inertia": None})
+    sensors = {"gps": GpsAttitude(1, 0.003), "gyro": Gyro(1, 1e-5, 1e-8)}
+    flown = fly(varied(CUBESAT, seconds=600, sensors=sensors), 1, {"spacecraft.inertia": None})
     found = flown.edited("gps", lambda q: q[np.minimum(np.arange(len(q)), 300)]).solve()
     assert found.history.suspect[310:].all()
 
 
 def test_a_lone_attitude_sensor_that_jumps_against_the_gyro_is_suspect_on_both_sides():
-    instruments = {"star": StarTracker(2, 0.02), "gyro": CUBESAT.instruments["gyro"]}
+    sensors = {"star": StarTracker(2, 0.02), "gyro": CUBESAT.sensors["gyro"]}
     jump = Rotation.from_rotvec(np.outer(np.arange(151) >= 60, (2, 0, 0)), degrees=True)
-    flown = fly(replace(CUBESAT, seconds=300, instruments=instruments), 1)
+    flown = fly(varied(CUBESAT, seconds=300, sensors=sensors), 1)
     assert flown.edited("star", lambda q: (Rotation.from_quat(q) * jump).as_quat()).solve().history.suspect.all()
 
 
 @pytest.mark.parametrize("estimator", ["auto", "ukf"])
 def test_a_torque_while_only_the_field_is_in_view_is_not_good_while_wrong(estimator):
-    flown = fly(replace(CUBESAT, seconds=400, in_sunlight=True, burn=(180, 190, (2e-4, 0, 0))), 1)
+    flown = fly(varied(CUBESAT, seconds=400, in_sunlight=True, burn=(180, 190, (2e-4, 0, 0))), 1)
     broken = flown.during(lambda elapsed: (elapsed < 150) | (elapsed >= 250))
     broken.telemetry["mag"] = flown.telemetry["mag"]
     error, _, suspect = flown.errors_deg(broken.solve(estimator).history)
@@ -68,16 +75,14 @@ def test_a_torque_while_only_the_field_is_in_view_is_not_good_while_wrong(estima
 
 
 def test_a_pass_too_short_to_calibrate_owns_up_to_the_magnetometers_bias():
-    instruments = CUBESAT.instruments | {"mag": Magnetometer(2, 200, 2500, 0.03)}
-    flown = fly(replace(CUBESAT, seconds=40, in_sunlight=True, instruments=instruments), 2)
+    sensors = CUBESAT.sensors | {"mag": Magnetometer(2, 200, 2500, 0.03)}
+    flown = fly(varied(CUBESAT, seconds=40, in_sunlight=True, sensors=sensors), 2)
     error, sigma, _ = flown.errors_deg(flown.solve().history)
     assert np.all(np.abs(error) < 3 * sigma)
 
 
 def test_a_few_or_coarse_samples_do_not_pass_for_a_perfect_sensor():
-    scenario = replace(
-        CUBESAT, seconds=100, rate=(0, 0, 1e-4), dipole_am2=0, instruments={"star": StarTracker(2, 1e-6)}
-    )
+    scenario = varied(CUBESAT, seconds=100, rate=(0, 0, 1e-4), dipole_am2=0, sensors={"star": StarTracker(2, 1e-6)})
     flown = fly(scenario, 1, {"sensors.star.noise_deg": None, "spacecraft.inertia": None})
     for case in (
         flown.during(lambda elapsed: elapsed < 1),
@@ -87,13 +92,13 @@ def test_a_few_or_coarse_samples_do_not_pass_for_a_perfect_sensor():
 
 
 def test_a_rate_that_may_be_an_alias_is_warned_of():
-    instruments = {"mag": Magnetometer(10, 200), "sun": SunSensor(10, 1)}
-    flown = fly(replace(SHORT_SPINNER, rate=(0.002, 0, 0.5), instruments=instruments), 1)
+    sensors = {"mag": Magnetometer(10, 200), "sun": SunSensor(10, 1)}
+    flown = fly(varied(SHORT_SPINNER, rate=(0.002, 0, 0.5), sensors=sensors), 1)
     assert "the rate is an alias" in messages(flown.solve(), "warning")
 
 
 def test_an_inertia_that_starts_beyond_its_bound_takes_no_step_outward_and_none_backward():
-    flown = fly(replace(CUBESAT, seconds=10, in_sunlight=True), 1, {"spacecraft.inertia_sigma": 0.1}, calibrate=False)
+    flown = fly(varied(CUBESAT, seconds=10, in_sunlight=True), 1, {"spacecraft.inertia_sigma": 0.1}, calibrate=False)
     layout = lay_out(gather(flown.mission, flown.telemetry, flown.orbit), torque_states=False)
     state, error = np.zeros(layout.size + 2), np.zeros(layout.size)
     layout.values(state, "inertia")[1], error[layout.blocks["inertia"]] = -0.42, (0.01, -1e-12, 0, 0, 0)
@@ -137,7 +142,7 @@ def test_an_axis_that_a_short_arc_cannot_show_is_suspect(flown, seconds):
 def test_a_short_magnetometer_arc_of_a_spinner_is_never_good_while_wrong_and_may_have_two_solutions():
     rivals = 0
     for seed in range(12):
-        flown = fly(replace(SHORT_SPINNER, seconds=40), seed, calibrate=False).only("magnetometer")
+        flown = fly(varied(SHORT_SPINNER, seconds=40), seed, calibrate=False).only("magnetometer")
         found = flown.solve()
         error, sigma, suspect = flown.errors_deg(found.history)
         assert np.all(suspect | (np.linalg.norm(error, axis=1) < 5 * np.linalg.norm(sigma, axis=1)))

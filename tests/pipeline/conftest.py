@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
-from ingest.simulator.scenario import simulate
-from ingest.simulator.scenarios import GYROLESS
+from ingest.simulator import simulate
+from tests.scenarios import GYROLESS
 
 
 @pytest.fixture(scope="session")

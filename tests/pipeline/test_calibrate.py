@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ingest.simulator.scenario import simulate
+from ingest.simulator import simulate
 from pipeline import process, solving
 from pipeline.demo import errors_deg
 from spacecraft import MissionError, Parameter
 from storage import Workspace
 from tests.calibration.planted import BIAS, CONSTANTS, MATRIX
-from tests.support import CUBESAT, rms
+from tests.scenarios import CUBESAT, varied
+from tests.support import rms
 
 COUPLING = np.array([8000, -3000, 0])
 PARTS = {"first": (0, 600), "short": (850, 950), "last": (1200, 1800)}
@@ -21,7 +22,7 @@ PARTS = {"first": (0, 600), "short": (850, 950), "last": (1200, 1800)}
 
 @pytest.fixture(scope="module")
 def flown(tmp_path_factory):
-    return simulate(replace(CUBESAT, seconds=1800, in_sunlight=True), tmp_path_factory.mktemp("cubesat"), 1)
+    return simulate(varied(CUBESAT, seconds=1800, in_sunlight=True), tmp_path_factory.mktemp("cubesat"), 1)
 
 
 @pytest.fixture(autouse=True)

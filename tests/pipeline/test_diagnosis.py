@@ -10,10 +10,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ingest import read_file
-from ingest.simulator.instruments import Gyro, Magnetometer, StarTracker
-from ingest.simulator.motion import make_tle
-from ingest.simulator.scenario import simulate
-from ingest.simulator.scenarios import GYROLESS, SPINNER, TUMBLER
+from ingest.simulator import simulate
+from ingest.simulator.orbits import make_tle
 from pipeline import process
 from pipeline.diagnosis import diagnose
 from pipeline.orbits import find_orbit
@@ -22,24 +20,24 @@ from spacecraft import Series, load_mission
 from spacecraft.orbit import parse_orbit
 from spacecraft.timescales import DAY
 from storage import Workspace
-from tests.support import CUBESAT
+from tests.scenarios import CUBESAT, GYROLESS, SPINNER, TUMBLER, Gyro, Magnetometer, StarTracker, varied
 
 UNCALIBRATED = Magnetometer(2, 200, bias_nt=8000, scale_error=0.03)
 SCENARIOS = {
-    "cubesat": replace(CUBESAT, instruments=CUBESAT.instruments | {"mag": UNCALIBRATED}),
-    "tracked": replace(
-        CUBESAT, seconds=600, instruments={"tracker": StarTracker(1, 0.01), "gyro": Gyro(1, 1e-5, 1e-7, 0.01)}
+    "cubesat": varied(CUBESAT, sensors=CUBESAT.sensors | {"mag": UNCALIBRATED}),
+    "tracked": varied(
+        CUBESAT, seconds=600, sensors={"tracker": StarTracker(1, 0.01), "gyro": Gyro(1, 1e-5, 1e-7, 0.01)}
     ),
-    "pointer": replace(
+    "pointer": varied(
         GYROLESS,
-        instruments={"gps": GYROLESS.instruments["gps"]},
+        sensors={"gps": GYROLESS.sensors["gps"]},
         seconds=3000,
         earth_pointing_deg=0.1,
         rate=(0, 0, 0),
         dipole_am2=0,
         disturbance_nm=0,
     ),
-    "field": replace(
+    "field": varied(
         SPINNER,
         seconds=5000,
         step_s=1,
@@ -48,12 +46,12 @@ SCENARIOS = {
         inclination_deg=80,
         in_sunlight=False,
         rate=(0.005, 0, 0.05),
-        instruments={"mag": Magnetometer(4, 100)},
+        sensors={"mag": Magnetometer(4, 100)},
     ),
     "gyroless": GYROLESS,
-    "spinner": replace(SPINNER, seconds=600),
+    "spinner": varied(SPINNER, seconds=600),
     "tumbler": TUMBLER,
-    "spinning tracker": replace(SPINNER, seconds=300, rate=(0.002, 0, 0.5), instruments={"st": StarTracker(1, 0.02)}),
+    "spinning tracker": varied(SPINNER, seconds=300, rate=(0.002, 0, 0.5), sensors={"st": StarTracker(1, 0.02)}),
 }
 FOLDER = tempfile.TemporaryDirectory()
 

@@ -1,16 +1,15 @@
 """The estimators and sensors whose results have another shape, from files to SQL and the report."""
 
 import io
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from ingest.simulator.instruments import GpsPhases, Photodiodes
-from ingest.simulator.scenario import simulate
+from ingest.simulator import simulate
 from spacecraft import to_utc
-from tests.support import BASELINES, CUBESAT, FACES, bench
+from tests.scenarios import BASELINES, CUBESAT, FACES, GpsPhases, Photodiodes, varied
+from tests.support import bench
 
 
 @pytest.fixture
@@ -20,8 +19,8 @@ def rows(sunline, tmp_path, monkeypatch):
 
 
 def test_cells_and_phases_have_residual_statistics_for_each_cell_and_baseline(sunline, rows, tmp_path):
-    instruments = {"cells": Photodiodes(4, 0.01, FACES[:2]), "gps": GpsPhases(4, 0.005, BASELINES[:2])}
-    simulate(replace(CUBESAT, seconds=200, in_sunlight=True, instruments=instruments), tmp_path, 1)
+    sensors = {"cells": Photodiodes(4, 0.01, FACES[:2]), "gps": GpsPhases(4, 0.005, BASELINES[:2])}
+    simulate(varied(CUBESAT, seconds=200, in_sunlight=True, sensors=sensors), tmp_path, 1)
     assert sunline("run", ".", "--direct")[0] == 0
     statistics = rows("SELECT axis, unit, samples FROM residual_stats ORDER BY axis")
     assert statistics.values.tolist() == [
@@ -36,7 +35,7 @@ def test_cells_and_phases_have_residual_statistics_for_each_cell_and_baseline(su
 
 @pytest.mark.parametrize(("estimator", "null", "known"), [("mag-rate", "qw", "wx"), ("triad", "wx", "qw")])
 def test_what_an_estimator_does_not_give_is_null(sunline, rows, tmp_path, estimator, null, known):
-    simulate(replace(CUBESAT, seconds=200, in_sunlight=True), tmp_path, 1)
+    simulate(varied(CUBESAT, seconds=200, in_sunlight=True), tmp_path, 1)
     assert sunline("run", ".", "--direct", "--estimator", estimator)[0] == 0
     assert rows(f"SELECT COUNT({null}), COUNT({known}) FROM attitude").values.tolist() == [[0, 101]]
 

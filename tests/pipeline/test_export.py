@@ -2,7 +2,6 @@ import datetime
 import io
 import json
 import sqlite3
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +13,11 @@ from brahe.ccsds import AEM
 from scipy.spatial.transform import Rotation
 
 from ingest import read_file
-from ingest.simulator.instruments import Magnetometer
-from ingest.simulator.scenario import simulate
+from ingest.simulator import simulate
 from pipeline import open_workspace, process
 from spacecraft import Mission, RangeError, UsageError, to_utc
 from spacecraft.timescales import format_utc
-from tests.support import SHORT_SPINNER
+from tests.scenarios import SHORT_SPINNER, Magnetometer, varied
 
 NAME = "=Ørsted <é>"
 QUATERNION, RATE = ["qx", "qy", "qz", "qw"], ["wx", "wy", "wz"]
@@ -36,8 +34,8 @@ LEAP_SECONDS = {
 def spun(tmp_path_factory):
     """A spinner that turns 150° between samples, with a minute's gap."""
     folder = tmp_path_factory.mktemp("spun")
-    instruments = SHORT_SPINNER.instruments | {"magnetometer": Magnetometer(1.25, 20)}
-    simulation = simulate(replace(SHORT_SPINNER, seconds=500, instruments=instruments), folder, 3)
+    sensors = SHORT_SPINNER.sensors | {"magnetometer": Magnetometer(1.25, 20)}
+    simulation = simulate(varied(SHORT_SPINNER, seconds=500, sensors=sensors), folder, 3)
     start = to_utc(simulation.truth.time[:1])[0]
     ends = (np.datetime_as_string(start + np.timedelta64(seconds, "s")) for seconds in (300, 360))
     with simulation.mission_file.open("a") as file:

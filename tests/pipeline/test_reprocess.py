@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ingest.simulator.motion import make_tle
+from ingest.simulator.orbits import make_tle
 from pipeline import open_workspace, process, solving
 from tests.pipeline.helpers import APART, current, deliver, history, query
 

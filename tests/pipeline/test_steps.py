@@ -2,7 +2,6 @@ import hashlib
 import itertools
 import json
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +9,16 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ingest.simulator.instruments import Magnetometer
-from ingest.simulator.motion import make_tle
-from ingest.simulator.scenario import simulate
+from ingest.simulator import simulate
+from ingest.simulator.orbits import make_tle
 from pipeline import process
 from spacecraft import WorkspaceError, to_utc
 from spacecraft.frames import lvlh_to_gcrf
 from spacecraft.timescales import DAY
 from storage import publishing, schema
 from tests.pipeline.helpers import deliver, history, query
-from tests.support import CUBESAT, rms
+from tests.scenarios import CUBESAT, Magnetometer, varied
+from tests.support import rms
 
 pytestmark = pytest.mark.usefixtures("downlink")
 QUATERNION = ["qx", "qy", "qz", "qw"]
@@ -38,7 +37,7 @@ def test_files_become_a_history_in_sql_and_parquet_with_its_provenance(simulatio
     assert rows.tai_ns.tolist() == truth.time[::20].tolist()
     assert rows.time_utc.tolist() == pd.DatetimeIndex(to_utc(truth.time[::20])).strftime("%F %T.%f").tolist()
     assert rms((true.inv() * found).as_rotvec(degrees=True)) < 0.5
-    lvlh = Rotation.from_matrix(lvlh_to_gcrf(truth.position[::20], truth.velocity[::20]))
+    lvlh = Rotation.from_matrix(lvlh_to_gcrf(*truth.orbit.states(truth.time[::20])))
     angles = Rotation.from_euler("ZYX", np.array(rows[["yaw_deg", "pitch_deg", "roll_deg"]]), degrees=True)
     assert (found.inv() * lvlh * angles).magnitude().max() < 1e-9
 
@@ -220,7 +219,7 @@ def test_an_old_tle_is_warned_of_and_a_nearer_one_makes_a_new_run(simulation):
 
 
 def test_a_drifting_magnetometer_with_no_second_sensor_is_warned_of():
-    flown = simulate(replace(CUBESAT, instruments={"mag": Magnetometer(2, 200)}), Path("cubesat"), 1)
+    flown = simulate(varied(CUBESAT, sensors={"mag": Magnetometer(2, 200)}), Path("cubesat"), 1)
     table = pd.read_csv(flown.files[0])
     table.assign(bx=table.bx + 2000 * np.sin(table.index / 400)).to_csv(flown.files[0], index=False)
     assert "drifting magnetometer alone" in process(flown.files, flown.mission_file).passes[0].messages[-1]
