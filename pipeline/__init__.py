@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pipeline.attitudes import open_workspace
+    from pipeline.scoring import score
     from pipeline.sequence import process
 
-__all__ = ["open_workspace", "process"]
+__all__ = ["open_workspace", "process", "score"]
 
-_MODULES = {"open_workspace": "pipeline.attitudes", "process": "pipeline.sequence"}
+_MODULES = {"open_workspace": "pipeline.attitudes", "process": "pipeline.sequence", "score": "pipeline.scoring"}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from pipeline import output
-from pipeline.commands import calibrate, export, history, results, setup, solve, upkeep
+from pipeline.commands import calibrate, export, history, results, setup, simulate, solve, upkeep
 
 app = typer.Typer(
     help="Turn a spacecraft's telemetry into a definitive attitude history.",
@@ -38,6 +38,9 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     upkeep.withdraw: "withdraw mag-0301.csv",
     upkeep.prune: "prune --older-than 90 --dry-run",
     upkeep.verify: "verify --clear",
+    simulate.scenarios: "scenarios spinner > mine.toml",
+    simulate.simulate: "simulate spinner --seed 1 --output trial",
+    simulate.score: "score trial --workspace trial/workspace",
     solve.demo: "demo --workspace demo-workspace",
 }
 for _command, _example in _EXAMPLES.items():

@@ -43,10 +43,7 @@ def score(
     """
     path, opened = Path(truth, TRUTH_FILE) if Path(truth).is_dir() else Path(truth), Workspace(workspace)
     origin, true = origin_of(path), load_truth(path)
-    if pass_id:
-        chosen = histories.one_run(opened, find_run(opened, pass_id))
-    else:
-        chosen = _current(opened, origin, path, force)
+    chosen = histories.one_run(opened, find_run(opened, pass_id)) if pass_id else _current(opened, origin, path, force)
     found = {}
     for run in (run for run in chosen if run.start <= true.time[-1] and run.stop >= true.time[0]):
         stored = load_run(opened, run.run_id)

@@ -113,7 +113,7 @@ def _plant(scenario: Scenario, inertia: Floats, dipole: Floats, outset: Surround
     least = np.linalg.eigvalsh(inertia)[0]
     quickest = max(np.sqrt(np.linalg.norm(imbalance) * np.linalg.norm(outset.gravity) / least), friction / least)
     return Plant(
-        Body(mat(inertia), mat(np.linalg.inv(inertia)), vec(dipole)),
+        Body(mat(inertia), mat(np.linalg.inv(inertia).astype(float)), vec(dipole)),
         np.array(surfaces, float).reshape(-1, 10),
         vec(imbalance),
         float(friction),

@@ -40,7 +40,7 @@ def edited(tables: Mapping[str, Any], changes: Mapping[str, object], *, strict: 
         table: Any = copy
         for parent in parents:
             table = table.setdefault(parent, {}) if isinstance(table, dict) else table[_index(table, parent, key)]
-        slot = last if isinstance(table, dict) else _index(table, last, key)
+        slot: Any = last if isinstance(table, dict) else _index(table, last, key)
         if value is not None:
             table[slot] = plain(value)
         elif isinstance(table, list) or slot in table:

@@ -113,9 +113,9 @@ def _write(scenario: Scenario, folder: Path, seed: int) -> tuple[Mission, list[s
     return mission, names, flight
 
 
-def _digest(path: Path) -> str | None:
+def _digest(path: Path) -> str:
     if not path.is_file():
-        return None
+        return ""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -1,5 +1,6 @@
 """What all simulated sensors share: when they sample, how they are mounted, and the errors of a reading."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
@@ -132,14 +133,15 @@ class Sampled(Sensor):
         raise NotImplementedError
 
 
-def over(whole: View, model: Any) -> Floats:
+def over(whole: View, model: Callable[[View], Floats]) -> Floats:
     """A function of a `View`, over one of any length."""
     return in_blocks(lambda time: model(View(whole.flight, time, whole.to_body)), whole.time)
 
 
 def drift(whole: View, dice: Dice, sigma: float, correlation_s: float, width: int = 3) -> Floats:
-    seconds = (whole.time - whole.time[0]) / SECOND
-    return in_blocks(dice.markov("drift", sigma, correlation_s, seconds[-1], width).at, seconds)
+    first = whole.time[0]
+    process = dice.markov("drift", sigma, correlation_s, (whole.time[-1] - first) / SECOND, width)
+    return in_blocks(lambda time: process.at((time - first) / SECOND), whole.time)
 
 
 def quantised(values: Floats, step: float | None) -> Floats:
