@@ -47,7 +47,7 @@ def fly(scenario: Scenario, orbit: Orbit, time: Times, dice: Dice) -> Flight:
         if not integrate(plant, law, slews, held, seconds, _rows_of(scenario, around, torque), *commands, own):
             raise UsageError(
                 f"{scenario.name}: the body spins up beyond {motion.FASTEST_RAD_S:g} rad/s. "
-                "Check the torques and the controller's gains against the inertia, and shorten step_s."
+                "Check the torques, the wheels and the gains against the inertia, and shorten step_s."
             )
     rows.torque[[0, -1]] *= 2
     if scenario.burns:
@@ -112,6 +112,8 @@ def _plant(scenario: Scenario, inertia: Floats, dipole: Floats, outset: Surround
     imbalance, friction = (site.imbalance_kg_m, site.friction_nm_s) if site else (NONE, 0.0)
     least = np.linalg.eigvalsh(inertia)[0]
     quickest = max(np.sqrt(np.linalg.norm(imbalance) * np.linalg.norm(outset.gravity) / least), friction / least)
+    if quickest > motion.FASTEST_RAD_S:
+        raise UsageError("site: the imbalance or the friction is far too large for this inertia. Check their units.")
     return Plant(
         Body(mat(inertia), mat(np.linalg.inv(inertia).astype(float)), vec(dipole)),
         np.array(surfaces, float).reshape(-1, 10),

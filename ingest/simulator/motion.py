@@ -27,7 +27,7 @@ from spacecraft.arrays import Floats, Integers
 from spacecraft.compiler import compiled
 from spacecraft.dynamics import TESLA_PER_NANOTESLA, Body, Forcing, body_momentum, body_rate, rigid_body_step
 
-FASTEST_RAD_S = 100.0
+FASTEST_RAD_S = 200.0
 OFF, HOLD, UPDATE = range(3)
 """What the controller does at a step."""
 POSITION, FIELD, TORQUE, WIND, SUNLIGHT, GRAVITY, TO_SUN, WIDTH = range(0, 24, 3)
@@ -117,6 +117,7 @@ def integrate(
     body, q, wheel = plant.body, quaternion_of(motion.attitude[0]), vector_at(motion.wheel[0], 0)
     momentum = body_momentum(body, vector_at(motion.rate[0], 0), wheel)
     feels = len(plant.surfaces) > 0 or plant.friction > 0.0 or norm(plant.imbalance) > 0.0
+    felt = ZERO
     for k in range(len(seconds) - 1):
         start, end, duration = surroundings[k], surroundings[k + 1], seconds[k + 1] - seconds[k]
         if actions[k] == OFF:
@@ -131,15 +132,17 @@ def integrate(
             thrust, change = ZERO, subtract(clipped(add_scaled(wheel, -duration, thrust), plant.wheel_limit), wheel)
 
         speed = max(norm(body_rate(body, momentum, ZERO)), norm(body_rate(body, momentum, wheel)))
+        if not speed < FASTEST_RAD_S:
+            return False
         steps = max(int(speed * duration / _TURN_PER_STEP) + 1, plant.fewest_steps)
         step, mean = duration / steps, ZERO
         for part in range(steps):
             early, middle, late = part / steps, (part + 0.5) / steps, (part + 1) / steps
-            applied, felt = thrust, ZERO
+            applied = thrust
             if feels or len(slews) or norm(dipole) > 0.0:
                 # Each of these is held at its value halfway through, which is right to second order.
-                rate = body_rate(body, momentum, add_scaled(wheel, early, change))
-                halfway = turned(q, scale(step / 2, rate))
+                halfway = turned(q, scale(step / 2, body_rate(body, momentum, add_scaled(wheel, early, change))))
+                rate = body_rate(body, add_scaled(momentum, step / 2, felt), add_scaled(wheel, middle, change))
                 field = unrotate(halfway, scale(TESLA_PER_NANOTESLA, _along(start, end, FIELD, middle)))
                 applied, felt = add(applied, cross(dipole, field)), _felt(plant, halfway, rate, start, end, middle)
                 now, inertial = seconds[k] + middle * duration, rotate(q, momentum)
@@ -152,12 +155,10 @@ def integrate(
             mean = add_scaled(mean, 1.0 / steps, applied)
 
         wheel = add(wheel, change)
-        if not norm(body_rate(body, momentum, wheel)) < FASTEST_RAD_S:
-            return False
         put_quaternion(motion.attitude[k + 1], q)
         put_vector(motion.rate[k + 1], 0, body_rate(body, momentum, wheel))
         put_vector(motion.wheel[k + 1], 0, wheel)
         if norm(mean) > 0.0:
             for row in (k, k + 1):
                 put_vector(motion.torque[row], 0, add_scaled(vector_at(motion.torque[row], 0), 0.5, mean))
-    return True
+    return norm(body_rate(body, momentum, wheel)) < FASTEST_RAD_S
