@@ -208,11 +208,13 @@ def _files(rows: Rows, downlink: Downlink, sensor: str) -> Iterator[tuple[str, R
         yield f"{sensor}.csv", rows, 0.0, np.inf
         return
     order = np.argsort(rows.seconds, kind="stable")
-    numbers, seconds = np.unique(rows.seconds // span).astype(int), rows.seconds[order]
-    for number in numbers:
-        first, beyond = np.searchsorted(seconds, [number * span - downlink.overlap_s, (number + 1) * span])
-        name = f"{sensor}.{number + 1:0{max(3, len(str(numbers[-1] + 1)))}}.csv"
-        yield name, rows.take(np.sort(order[first:beyond])), number * span, (number + 1) * span
+    seconds = rows.seconds[order]
+    count = max(int(np.ceil(seconds.max(initial=0) / span)), 1)  # The very last instant begins no file of its own.
+    for number in np.unique((seconds // span).clip(0, count - 1)).astype(int):
+        begins, ends = number * span, (number + 1) * span if number + 1 < count else np.inf
+        first, beyond = np.searchsorted(seconds, [begins - downlink.overlap_s, ends])
+        name = f"{sensor}.{number + 1:0{max(3, len(str(count)))}}.csv"
+        yield name, rows.take(np.sort(order[first:beyond])), begins, ends
 
 
 def _lines(rows: Rows) -> bytes:

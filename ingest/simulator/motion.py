@@ -121,7 +121,8 @@ def integrate(
     for k in range(len(seconds) - 1):
         start, end, duration = surroundings[k], surroundings[k + 1], seconds[k + 1] - seconds[k]
         if actions[k] == OFF:
-            held[:] = 0.0
+            put_vector(held, 0, ZERO)
+            put_vector(held, 3, ZERO)
         elif actions[k] == UPDATE:
             field = unrotate(q, scale(TESLA_PER_NANOTESLA, vector_at(start, FIELD)))
             torque, dipole = command(law, q, body_rate(body, momentum, wheel), momentum, targets[k], field)
