@@ -4,7 +4,6 @@ import datetime
 import hashlib
 import itertools
 import json
-import math
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -35,8 +34,6 @@ def prune(workspace: Workspace, names: Sequence[str], *, keep: int, days: float,
 
     A pass with no current run keeps its last, which says why.
     """
-    if math.isnan(days):
-        raise UsageError("--older-than takes a number of days, such as 90.")
     with alone(workspace):
         before, dropped = now() - datetime.timedelta(days=days), []
         for _, group in itertools.groupby(list_runs(workspace, names), lambda run: run["pass_id"]):

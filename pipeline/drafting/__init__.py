@@ -75,7 +75,7 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def _tables(sample: Sample, folder: Path, problems: list[str]) -> Iterator[_Table]:
-    files = Entry("files", sample.pattern, "it should match later deliveries too." if "*" in sample.pattern else "")
+    files = Entry("files", sample.pattern, "it should match later deliveries too, with * for what changes.")
     keys = [Entry(key, _relative(own, folder) if isinstance(own, Path) else own) for key, own in sample.keys.items()]
     if "format" in sample.keys:
         yield _Table(Guess("quaternion", "", [], [], 1), [Entry("kind", "quaternion"), files, *keys])

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import typer
 from prefect import Task, flow, get_client, task
@@ -147,7 +147,7 @@ def inbox_flow(
     settings: list[str],
     settle_s: float,
     workers: int = 1,
-    dask: str | None = None,
+    dask: str = "",
 ) -> State[Any]:
     """Process what is new in the inbox and the orbit file."""
 
@@ -155,25 +155,26 @@ def inbox_flow(
         job = prepare([], mission, workspace, overrides(settings))
         return process_inbox(job, inbox, settle_s, steps, announcing.file_done)
 
-    return _conduct(workspace, Spread(workers, dask), tick)
+    return _conduct(workspace, Spread(workers, dask or None), tick)
 
 
+# A blank is "" and not None, which the form would hide behind a choice of type.
 @flow(name="sunline-reprocess", persist_result=False)
 def reprocess_flow(
-    passes: list[str] | None = None,
-    start: str | None = None,
-    stop: str | None = None,
-    estimator: EstimatorName | None = None,
-    settings: list[str] | None = None,
-    without: list[str] | None = None,
-    calibration: str | None = None,
-    orbit: str | None = None,
-    mission: str | None = None,
+    passes: Sequence[str] = (),
+    start: str = "",
+    stop: str = "",
+    estimator: Literal["unchanged", EstimatorName] = "unchanged",
+    settings: Sequence[str] = (),
+    without: Sequence[str] = (),
+    calibration: str = "",
+    orbit: str = "",
+    mission: str = "",
     draft: bool = False,
-    spacecraft: str | None = None,
+    spacecraft: str = "",
     workspace: str = "workspace",
     workers: int = 1,
-    dask: str | None = None,
+    dask: str = "",
 ) -> State[Any]:
     """Solve stored passes again. Whatever is left blank stays as in each pass's current run.
 
@@ -195,13 +196,23 @@ def reprocess_flow(
     """
 
     def redo(steps: Steps) -> Summary:
-        given = overrides(settings) | ({"estimator.name": estimator} if estimator else {})
-        which = list(passes or ()), start, stop, spacecraft
-        return reprocess(
-            Request(workspace, *which, mission, given, orbit, calibration, list(without or ()), draft), steps
+        named = {} if estimator == "unchanged" else {"estimator.name": estimator}
+        request = Request(
+            workspace,
+            passes=list(passes),
+            start=start or None,
+            stop=stop or None,
+            spacecraft=spacecraft or None,
+            mission_file=mission or None,
+            settings=overrides(list(settings)) | named,
+            orbit=orbit or None,
+            calibration=calibration or None,
+            without=list(without),
+            draft=draft,
         )
+        return reprocess(request, steps)
 
-    return _conduct(workspace, Spread(workers, dask), redo)
+    return _conduct(workspace, Spread(workers, dask or None), redo)
 
 
 @flow(name="sunline-reprocess", persist_result=False, validate_parameters=False)

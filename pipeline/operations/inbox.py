@@ -55,6 +55,8 @@ def process_inbox(
         if file := _take_orbit(job, path) if mission.orbit_file and _holds_orbit(path) else None:
             orbits.append(file)
             tell(file)
+        else:
+            log.info("%s: passed over, since it matches no sensor's files", Path(path).name)
         changed[_key(path)] = Seen(signature, 0 if file and file.status != "failed" else MOST_TRIES)
     mission = job.open()[0]
     changed |= _changed(seen, _ORBIT, str(mission.orbit_file and content_digest(mission.orbit_file)))

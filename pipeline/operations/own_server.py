@@ -1,5 +1,6 @@
 """The Prefect server that `serve` starts on loopback when none is configured. Run as a module, this is that server."""
 
+import logging
 import os
 import signal
 import socket
@@ -21,6 +22,11 @@ START_SECONDS = 180
 
 USUAL_PORT = 4200
 _HOST = "127.0.0.1"
+_REVIVAL_SECONDS = 1.0
+_DEFAULTS = {
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
 
 
 def running_server(workspace: Path) -> str | None:
@@ -45,22 +51,18 @@ def _is_held(lock: Path) -> bool:
 def own_server(folder: Path, port: int | None) -> Iterator[str]:
     """Gives its API's address. Its database stays in the folder, with the history of runs and any automations."""
     port = _free_port(port)
-    defaults = {"PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs"}
-    own = {
-        "PREFECT_API_URL": _api(port),
-        "PREFECT_SERVER_UI_API_URL": "/api",
-        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{folder / 'prefect.db'}",
-    }
-    environment = {key: value for key, value in (defaults | os.environ | own).items() if key != "SUNLINE_DATABASE_URL"}
-    with (folder / "server.log").open("w") as messages:
-        server = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(port)],
-            env=environment,
-            stdin=subprocess.PIPE,
-            stdout=messages,
-            stderr=messages,
-            start_new_session=True,  # Ctrl-C must not stop it before the runs that report to it.
-        )
+    (folder / "server.log").write_text("")
+    server, is_over = _start(folder, port), threading.Event()
+
+    def revive() -> None:
+        nonlocal server
+        while not is_over.wait(_REVIVAL_SECONDS):
+            if server.poll() is not None:
+                logging.getLogger("sunline").warning("The Prefect server died, and is started again")
+                server.communicate()
+                server = _start(folder, port)
+
+    keeper = threading.Thread(target=revive, daemon=True)
     try:
         deadline = time.monotonic() + START_SECONDS
         while not _answers(port):
@@ -68,14 +70,36 @@ def own_server(folder: Path, port: int | None) -> Iterator[str]:
                 raise SunlineError(f"The Prefect server did not start. See {folder / 'server.log'}.")
             time.sleep(0.2)
         (folder / "port").write_text(f"{socket.gethostname()}:{port}")
+        keeper.start()
         yield _api(port)
     finally:
+        is_over.set()
+        if keeper.is_alive():
+            keeper.join()
         (folder / "port").unlink(missing_ok=True)
         try:
             server.communicate(timeout=15)
         except subprocess.TimeoutExpired:
             server.kill()
             server.wait()
+
+
+def _start(folder: Path, port: int) -> subprocess.Popen[bytes]:
+    own = {
+        "PREFECT_API_URL": _api(port),
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{folder / 'prefect.db'}",
+    }
+    environment = {key: value for key, value in (_DEFAULTS | os.environ | own).items() if key != "SUNLINE_DATABASE_URL"}
+    with (folder / "server.log").open("a") as messages:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(port)],
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=messages,
+            stderr=messages,
+            start_new_session=True,  # Ctrl-C must not stop it before the runs that report to it.
+        )
 
 
 def _api(port: int) -> str:

@@ -92,7 +92,7 @@ async def _run(service: Service, spacecraft: str) -> None:
     from pipeline.operations.flows import inbox_flow, reprocess_flow
 
     job, name = service.job, re.sub(r"[^\w-]+", "-", service.name or spacecraft)
-    shared = {"workspace": job.workspace, "workers": service.spread.workers, "dask": service.spread.dask}
+    shared = {"workspace": job.workspace, "workers": service.spread.workers, "dask": service.spread.dask or ""}
     own = {"inbox": str(service.inbox), "mission": job.mission_file, "settings": service.settings}
     common: dict[str, Any] = {"name": name, "tags": ["sunline"], "entrypoint_type": EntrypointType.MODULE_PATH}
     runner = Runner(f"sunline-{name}", query_seconds=min(service.every_s or 5, 5), prefetch_seconds=0)

@@ -16,6 +16,7 @@ import psutil
 import pytest
 
 from pipeline import process
+from pipeline.operations import own_server
 from pipeline.operations.own_server import running_server
 from tests.pipeline.helpers import APART, SUNLINE, deliver, eventually, history, query, running
 from tests.postgresql import PASSWORD, free_port
@@ -157,6 +158,30 @@ def test_serve_from_inbox_to_sql_and_prefect(postgresql, monkeypatch):
 def test_serve_refuses_a_mistaken_command_before_it_starts_anything(sunline, words, message):
     code, _, err = sunline("serve", "--inbox", ".", *words)
     assert (code, message in err, Path("workspace").exists()) == (2, True, False)
+
+
+ANSWERS = """
+import http.server, sys, threading
+
+server = http.server.HTTPServer(("127.0.0.1", int(sys.argv[1])), http.server.SimpleHTTPRequestHandler)
+threading.Thread(target=server.serve_forever, daemon=True).start()
+sys.stdin.read()
+"""
+
+
+def test_the_server_that_serve_keeps_is_started_again_if_it_dies(monkeypatch):
+    def start(_, port):
+        started.append(subprocess.Popen([sys.executable, "-c", ANSWERS, str(port)], stdin=subprocess.PIPE))
+        return started[-1]
+
+    started = []
+    Path("api/health").parent.mkdir()
+    Path("api/health").touch()
+    monkeypatch.setattr(own_server, "_start", start)
+    with own_server.own_server(Path(), 0) as api:
+        started[0].kill()
+        eventually(lambda: len(started) == 2 and own_server._answers(httpx.URL(api).port), 60)
+    assert [server.poll() for server in started] == [-signal.SIGKILL, 0]
 
 
 def assert_as_in_one_process(files, monkeypatch):
