@@ -1,24 +1,14 @@
 """The `sunline` command: its list of commands, its messages and its exit codes."""
 
-import contextlib
 import io
-import logging
 import sys
 from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from pipeline import output
 from pipeline.commands import calibrate, export, history, results, setup, simulate, solve, upkeep
-
-app = typer.Typer(
-    help="Turn a spacecraft's telemetry into a definitive attitude history.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
+from pipeline.terminal import log, show_messages
 
 _EXAMPLES: dict[Callable[..., None], str] = {
     setup.init: "init downlink.csv orbit.tle --output mission.toml",
@@ -29,7 +19,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     history.passes: "passes --start 2024-03-01",
     history.runs: "runs latest",
     history.show: "show latest",
-    history.compare: "compare latest spinner-20240301T120000-3f2a",
+    history.compare: "compare latest spinner-20240301T120000-3f2a --output both.html",
     history.promote: "promote spinner-20240301T120000-3f2a",
     results.query: 'query "SELECT time_utc, qx, qy, qz, qw FROM attitude LIMIT 5" --format csv',
     export.export: "export --start 2024-03-01 --stop 2024-03-07 --step 10 --format aem --output week.aem",
@@ -43,8 +33,6 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     simulate.score: "score trial --workspace trial/workspace",
     solve.demo: "demo --workspace demo-workspace",
 }
-for _command, _example in _EXAMPLES.items():
-    app.command(epilog=f"Example: sunline {_example}")(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -55,28 +43,37 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     pass
 
 
-class _Messages(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        label = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        with contextlib.suppress(OSError):  # The work goes on when nobody reads its messages.
-            print(label + output.printable(record.getMessage()), file=sys.stderr, flush=True)
+def _app(only: str = "") -> typer.Typer:
+    """With every command; or with the one named, since Typer takes a while over each."""
+    made = typer.Typer(
+        help="Turn a spacecraft's telemetry into a definitive attitude history.",
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for command in [own for own in _EXAMPLES if own.__name__ == only] or _EXAMPLES:
+        # The \b keeps the example on one line, to be pasted.
+        made.command(epilog=f"\b\nExample:\n  sunline {_EXAMPLES[command]}")(command)
+    return made
+
+
+app = _app()
 
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    log = logging.getLogger("sunline")
-    log.handlers, log.propagate = [_Messages()], False
-    log.setLevel(logging.INFO)
+    show_messages()
     try:
-        app(prog_name="sunline")
+        _app("".join(sys.argv[1:2]))(prog_name="sunline")
     except Exception as error:
         from spacecraft import MissionError, SunlineError, UsageError
 

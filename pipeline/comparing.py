@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TextIO
 
 import numpy as np
-import pandas as pd
 
 from pipeline.output import printable, write_table
-from pipeline.report.figures import shown_unit
+from pipeline.report.units import in_shown_unit
+from spacecraft.arrays import Vectors
 from spacecraft.rotations import turns_between
 from storage.runs import Row, StoredRun
 
@@ -25,7 +26,7 @@ def described(stored: StoredRun) -> dict[str, Any]:
     parts: dict[str, tuple[Sequence[Row], str]] = {
         "files": (stored.files, "name sha256 status"),
         "calibrations": (stored.calibrations, "sensor calibration_id source terms pass_rms_after_nt"),
-        "residuals": ([_shown(row) for row in stored.residual_stats], "sensor axis unit samples rejected mean std"),
+        "residuals": ([*map(in_shown_unit, stored.residual_stats)], "sensor axis unit samples rejected mean std"),
         "events": (stored.events, "kind start_utc stop_utc message"),
     }
     return found | {
@@ -33,23 +34,47 @@ def described(stored: StoredRun) -> dict[str, Any]:
     }
 
 
-def _shown(row: Row) -> dict[str, Any]:
-    unit, factor = shown_unit(row["unit"])
-    return {**row, "unit": unit} | {name: row[name] and factor * row[name] for name in ("mean", "std")}
+@dataclass(frozen=True, eq=False)
+class Differences:
+    """The second run less the first, at the times that both have. NaN where either gives nothing."""
+
+    time_utc: Any
+    turns_deg: Vectors
+    """About the body axes."""
+    sigma_deg: Vectors
+    """The root sum square of the two runs'."""
+    rates_deg_s: Vectors
+
+    def share_within(self, sigmas: float) -> float | None:
+        """Of the times with two attitudes, those at which they agree so well on every axis."""
+        known = np.isfinite(self.turns_deg[:, 0])
+        agree = np.all(np.abs(self.turns_deg) <= sigmas * self.sigma_deg, axis=1)
+        return float(agree[known].mean()) if known.any() else None
 
 
-def compared(first: StoredRun, second: StoredRun) -> dict[str, Any]:
-    """The attitude and rate of the second less those of the first, at the times that both have."""
+def differences(first: StoredRun, second: StoredRun) -> Differences:
+    both = first.table("history").merge(second.table("history"), on="tai_ns", suffixes=("", "_b"))
+
+    def pair(names: list[str]) -> Any:
+        return np.array([both[names], both[[f"{name}_b" for name in names]]], float)
+
+    attitudes, turns = pair(_QUATERNION), np.full((len(both), 3), np.nan)
+    if (known := np.isfinite(attitudes[0, :, 3] * attitudes[1, :, 3])).any():
+        turns[known] = np.degrees(turns_between(*attitudes[:, known]))
+    return Differences(both["time_utc"], turns, np.hypot(*pair(_SIGMA)), -np.degrees(np.subtract(*pair(_RATE))))
+
+
+def compared(first: StoredRun, second: StoredRun, apart: Differences) -> dict[str, Any]:
+    """How two runs differ in their inputs, their attitude and rate, and their residuals."""
     one, other = described(first), described(second)
     a, b = (_flat(own) for own in (one, other))
     always = ("run_id", "status", "estimator", "sigma_deg")
     keys = [key for key in a | b if key in always or a.get(key) != b.get(key)]
-    both = first.table("history").merge(second.table("history"), on="tai_ns", suffixes=("", "_b"))
     stats = [{(row["sensor"], row["axis"], row["unit"]): row for row in own["residuals"]} for own in (one, other)]
     return {
         "runs": [{"what": key, "first": a.get(key), "second": b.get(key)} for key in keys],
-        "shared_times": len(both),
-        "differences": _differences(both),
+        "shared_times": len(apart.time_utc),
+        "differences": _statistics(apart),
         "residuals": [
             dict(zip(("sensor", "axis", "unit"), key, strict=True))
             | {
@@ -75,17 +100,13 @@ def _flat(run: Mapping[str, Any]) -> dict[str, Any]:
     return found | {path: leaf for table, own in run["mission"].items() for path, leaf in leaves(table, own).items()}
 
 
-def _differences(both: pd.DataFrame) -> list[dict[str, Any]]:
-    def pair(names: list[str], rows: pd.DataFrame) -> tuple[Any, Any]:
-        return np.array(rows[names], float), np.array(rows[[f"{name}_b" for name in names]], float)
-
+def _statistics(apart: Differences) -> list[dict[str, Any]]:
     found = []
-    if len(known := both.dropna(subset=["qw", "qw_b"])):
-        turns, sigma = np.degrees(turns_between(*pair(_QUATERNION, known))), np.hypot(*pair(_SIGMA, known))
+    if (known := np.isfinite(apart.turns_deg[:, 0])).any():
+        turns, sigma = apart.turns_deg[known], apart.sigma_deg[known]
         found += [_row(f"about {axis}", "deg", turns[:, at], sigma[:, at]) for at, axis in enumerate("xyz")]
         found.append(_row("angle", "deg", np.linalg.norm(turns, axis=1), np.linalg.norm(sigma, axis=1)))
-    if len(known := both.dropna(subset=["wx", "wx_b"])):
-        rates = -np.degrees(np.subtract(*pair(_RATE, known)))
+    if len(rates := apart.rates_deg_s[np.isfinite(apart.rates_deg_s[:, 0])]):
         found += [_row(f"rate {axis}", "deg/s", rates[:, at], None) for at, axis in enumerate("xyz")]
     return found
 

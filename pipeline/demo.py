@@ -13,7 +13,7 @@ from pipeline.output import shortest, write_table
 from spacecraft.arrays import Vectors
 from spacecraft.rotations import turns_between
 from storage.runs import load_run
-from storage.workspace import Workspace, stream
+from storage.workspace import INDEX_PAGE, Workspace, stream
 
 _CASES = (("spinner", "spinkf"), ("gyroless", "predictive"), ("tumbler", "model-ekf"))
 _SEED = 1
@@ -40,7 +40,7 @@ def run_demo(folder: Path, out: TextIO) -> bool:
         (done, simulation.truth)
         for summary, simulation in zip(summaries, flown, strict=True)
         for done in summary.passes
-        if done.report
+        if done.status != "failed"
     ]
 
     print(
@@ -60,6 +60,7 @@ def run_demo(folder: Path, out: TextIO) -> bool:
     with stream(workspace, _QUERY) as result:
         write_table(*result, out)
     print("\nReports:", *(f"  {shortest(str(done.report))}" for done, _ in solved), sep="\n", file=out)
+    log.info("All passes: %s", shortest(folder / INDEX_PAGE))
     return not any(summary.failed for summary in summaries)
 
 

@@ -10,7 +10,7 @@ import math
 import os
 import pickle
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
@@ -46,8 +46,12 @@ def _plain(value: Any) -> Any:
     return value.hex() if isinstance(value, bytes) else value
 
 
-def write_table(names: Sequence[str], rows: Rows, out: TextIO) -> None:
-    """The first rows set the widths, so that the rest need not be held."""
+def takes_colour(out: TextIO) -> bool:
+    return out.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def write_table(names: Sequence[str], rows: Rows, out: TextIO, styles: Mapping[str, str] | None = None) -> None:
+    """The first rows set the widths, so that the rest need not be held. `styles` has ANSI codes by a cell's text."""
     plain = ([_plain(value) for value in row] for row in rows)
     values = list(itertools.islice(plain, _ROWS_AT_ONCE))
     numeric = [any(isinstance(row[at], int | float) for row in values) for at in range(len(names))]
@@ -59,6 +63,11 @@ def write_table(names: Sequence[str], rows: Rows, out: TextIO) -> None:
             cell.rjust(width) if right else cell.ljust(width)
             for cell, width, right in zip(row, widths, numeric, strict=True)
         )
+        if styles:
+            padded = (
+                text.replace(cell, f"\x1b[{styles[cell]}m{cell}\x1b[0m") if cell in styles else text
+                for cell, text in zip(row, padded, strict=True)
+            )
         out.write("  ".join(padded).rstrip() + "\n")
 
 

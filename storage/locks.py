@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -35,6 +35,11 @@ def alone(workspace: Workspace) -> Iterator[None]:
         for marker in sorted(folder.glob("*.spacecraft")):
             stack.enter_context(_held(marker.with_suffix(".lock")))
         yield
+
+
+def indexing(workspace: Workspace) -> AbstractContextManager[None]:
+    """Wait until no other command is writing the workspace's index."""
+    return _held(workspace.folder / "locks" / "index.lock")
 
 
 @contextmanager

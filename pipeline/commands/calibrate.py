@@ -9,6 +9,7 @@ import typer
 
 from pipeline import output
 from pipeline.commands.options import MissionOption, SettingsOption, WorkspaceOption, between_dates, overrides
+from pipeline.terminal import progress
 
 
 class Format(enum.StrEnum):
@@ -54,7 +55,8 @@ def calibrate(
         check_named_files(described := load_mission(mission, overrides(settings)))
         opened = Workspace(workspace)
         chosen = choose_passes(opened, described.spacecraft.name, passes or (), *dates)
-        campaign = run_campaign(opened, described, chosen, sensor)
+        with progress("Calibrating"):
+            campaign = run_campaign(opened, described, chosen, sensor)
     elif passes or start or stop or sensor or settings:
         raise UsageError("--show prints a calibration as it was stored. Leave out the passes, dates and settings.")
     elif stored := load_calibration(Workspace(workspace), show):

@@ -9,6 +9,7 @@ import typer
 
 from pipeline import output
 from pipeline.commands.options import WorkspaceOption
+from pipeline.terminal import progress
 
 
 class Form(enum.StrEnum):
@@ -86,7 +87,8 @@ def export(
 
     choice = exporting.Choice(pass_id, *limits_of(start, stop), spacecraft, step, max_gap, good_only)
     scale = time_scale.value if time_scale else "UTC"
-    paths, selection = exporting.export(Workspace(workspace), choice, chosen, target, scale, naif_id)  # type: ignore[arg-type]
+    with progress("Exporting"):
+        paths, selection = exporting.export(Workspace(workspace), choice, chosen, target, scale, naif_id)  # type: ignore[arg-type]
     log = logging.getLogger("sunline")
     log.info("%d samples in %d unbroken stretch(es)", len(selection.rows), selection.rows.stretch.iloc[-1])
     for warning in selection.warnings:

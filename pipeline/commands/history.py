@@ -2,7 +2,6 @@
 
 import enum
 import json
-import logging
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,6 +18,7 @@ from pipeline.commands.options import (
     between_dates,
 )
 from pipeline.commands.results import Format, FormatOption, write_rows
+from pipeline.terminal import log, progress
 
 RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run; or a pass, for its current run.")]
 
@@ -77,18 +77,26 @@ def show(run: RunArgument, workspace: WorkspaceOption = Path("workspace"), form:
 def compare(
     first: RunArgument,
     second: RunArgument,
+    target: Annotated[
+        Path | None, typer.Option("--output", metavar="FILE", help="Also write a page with the two overlaid.")
+    ] = None,
     workspace: WorkspaceOption = Path("workspace"),
     form: StyleOption = Style.table,
 ) -> None:
     """Print how two runs differ in their inputs, attitude and rates, with their residuals side by side."""
-    from pipeline.comparing import compared
+    from pipeline.comparing import compared, differences
+    from pipeline.report.comparison_page import export_comparison
     from storage.runs import find_run, load_run
     from storage.workspace import Workspace
 
     opened = Workspace(workspace)
-    found = compared(*(load_run(opened, find_run(opened, name)) for name in (first, second)))
+    one, other = (load_run(opened, find_run(opened, name)) for name in (first, second))
+    with progress("Comparing"):
+        found = compared(one, other, apart := differences(one, other))
+        if target:
+            log.info("The page is %s", output.shortest(export_comparison(opened, (one, other), apart, found, target)))
     if not found["shared_times"]:
-        logging.getLogger("sunline").warning("The runs share no time, so only their inputs and residuals compare.")
+        log.warning("The runs share no time, so only their inputs and residuals compare.")
     _print(found, form)
 
 
@@ -108,6 +116,7 @@ def promote(
     workspace: WorkspaceOption = Path("workspace"),
 ) -> None:
     """Make a run its pass's current one. It stays so until new data arrive for the pass."""
+    from pipeline.report.index_page import IndexKeeper
     from storage import choices
     from storage.locks import turn
     from storage.runs import find_run, load_run
@@ -115,6 +124,6 @@ def promote(
 
     opened = Workspace(workspace)
     found = load_run(opened, find_run(opened, run)).run
-    with turn(opened, found["spacecraft"]):
+    with turn(opened, found["spacecraft"]), IndexKeeper(opened):
         choices.promote(opened, find_run(opened, found["run_id"]), release=release)
     print(f"{found['run_id']} is the current run of {found['pass_id']}")

@@ -9,6 +9,7 @@ import typer
 
 from pipeline import output
 from pipeline.commands.options import WorkspaceOption
+from pipeline.terminal import progress
 
 
 class Format(enum.StrEnum):
@@ -45,17 +46,36 @@ def write_rows(names: list[str], rows: output.Rows, form: Format) -> None:
 
 
 def report(
-    pass_id: Annotated[str, typer.Argument(metavar="PASS_ID", help="A pass, for its current run; or a run.")],
+    pass_id: Annotated[
+        str | None,
+        typer.Argument(metavar="[PASS_ID]", help="A pass, for its current run; or a run. By default the index."),
+    ] = None,
     target: Annotated[
         Path | None, typer.Option("--output", metavar="FILE", help="Write a single file that can be mailed.")
     ] = None,
     workspace: WorkspaceOption = Path("workspace"),
 ) -> None:
-    """Write a pass's report as HTML, and print where it is."""
-    from pipeline.report import export_report, keep_report
-    from storage.runs import find_run, load_run
+    """Write a pass's report as HTML, and print where it is.
+
+    With no pass, write the workspace's index, and any report that it lacks.
+    """
+    from pipeline.report.index_page import export_index, keep_index
+    from pipeline.report.pass_page import export_report, keep_report
+    from storage.listing import list_passes
+    from storage.runs import find_run, last_run, load_run
     from storage.workspace import Workspace
 
     opened = Workspace(workspace)
-    stored = load_run(opened, find_run(opened, pass_id))
-    print(output.shortest(export_report(stored, target) if target else keep_report(opened, stored)))
+    if pass_id is not None:
+        last = last_run(opened, pass_id)
+        stored = load_run(opened, last.run_id if last.status == "failed" else find_run(opened, pass_id))
+        path = export_report(opened, stored, target) if target else keep_report(opened, stored)
+    elif target:
+        path = export_index(opened, target)
+    else:
+        with progress("Writing reports", len(passes := list_passes(opened))) as advance:
+            for done, row in enumerate(passes):
+                advance(done, row["pass_id"])
+                keep_report(opened, load_run(opened, row["run_id"]))
+        path = keep_index(opened)
+    print(output.shortest(path))

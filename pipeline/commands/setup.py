@@ -10,6 +10,7 @@ import typer
 
 from pipeline import output
 from pipeline.commands.options import FilesArgument, MissionOption, SettingsOption, overrides
+from pipeline.terminal import progress
 
 log = logging.getLogger("sunline")
 
@@ -66,7 +67,8 @@ def check(
 
     described = load_mission(mission, overrides(settings))
     check_mission(described)
-    checked = check_files(find_files(paths, described, Path("workspace")), described)
+    with progress("Checking"):
+        checked = check_files(find_files(paths, described, Path("workspace")), described)
     with output.until_closed(sys.stdout):
         if checked.rows:
             output.write_table(COLUMNS, checked.rows, sys.stdout)

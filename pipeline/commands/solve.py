@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,9 +21,13 @@ from pipeline.commands.options import (
     between_dates,
     overrides,
 )
+from pipeline.terminal import log
 
 if TYPE_CHECKING:
     from pipeline.job import Summary
+
+_VERDICT_STYLES = {"good": "34", "suspect": "1;33", "failed": "1;7"}
+"""Blue, bold yellow and reversed, which need no sight of red or green."""
 
 EstimatorOption = Annotated[
     str | None,
@@ -151,8 +156,21 @@ def finish(summary: "Summary", *, with_runs: bool = False) -> None:
     ]
     if rows:
         names = ("pass", "status", "estimator", "sigma_deg", "run", *["run_id"] * with_runs, "report")
-        output.write_table(names, rows, sys.stdout)
+        with output.until_closed(sys.stdout):
+            output.write_table(names, rows, sys.stdout, _VERDICT_STYLES if output.takes_colour(sys.stdout) else {})
+    if tally := _tally(summary):
+        log.info(tally)
     raise typer.Exit(1 if summary.failed else 0)
+
+
+def _tally(summary: "Summary") -> str:
+    """Such as "3 good, 1 suspect; 1 file failed. All passes: workspace/reports/index.html"."""
+    verdicts = Counter(done.status for done in summary.passes)
+    passes = ", ".join(f"{verdicts[verdict]} {verdict}" for verdict in _VERDICT_STYLES if verdicts[verdict])
+    failed = sum(file.status == "failed" for file in summary.files)
+    counts = "; ".join(filter(None, [passes, f"{failed} file{'s' * (failed > 1)} failed" * bool(failed)]))
+    reports = [Path(done.report) for done in summary.passes if done.report]
+    return counts + (f". All passes: {output.shortest(reports[0].with_name('index.html'))}" if reports else "")
 
 
 def demo(workspace: WorkspaceOption = Path("demo-workspace")) -> None:

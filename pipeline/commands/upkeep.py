@@ -9,6 +9,7 @@ import typer
 from pipeline import output
 from pipeline.commands.options import MissionOption, PassesArgument, SettingsOption, WorkspaceOption, overrides
 from pipeline.commands.solve import finish
+from pipeline.terminal import progress
 
 log = logging.getLogger("sunline")
 
@@ -23,9 +24,13 @@ def prune(
     workspace: WorkspaceOption = Path("workspace"),
 ) -> None:
     """Drop superseded runs and drafts for good, and list them. Current runs and originals stay."""
+    from pipeline.report.index_page import keep_index
     from storage import Workspace, upkeep
 
-    dropped = upkeep.prune(Workspace(workspace), names or (), keep=keep, days=days, dry_run=dry_run)
+    with progress("Pruning"):
+        dropped = upkeep.prune(opened := Workspace(workspace), names or (), keep=keep, days=days, dry_run=dry_run)
+        if dropped and not dry_run:
+            keep_index(opened)
     for run_id in dropped:
         print(run_id)
     log.info("%d run(s) %s", len(dropped), "would be dropped" if dry_run else "dropped")
@@ -41,7 +46,8 @@ def verify(
     """
     from storage import Workspace, upkeep
 
-    found = upkeep.verify(Workspace(workspace), clear=clear)
+    with progress("Checking every file"):
+        found = upkeep.verify(Workspace(workspace), clear=clear)
     for fault in found.faults:
         print(output.printable(f"fault: {fault}"))
     for path in found.leftovers:

@@ -64,7 +64,7 @@ def process_inbox(
     paths = sorted(due, key=lambda path: (int(due[path].signature.split()[1]), path))
     spans = _worth_another_try(workspace, mission) if changed.keys() & {_MISSION, _ORBIT} else []
     summary = Summary([], [])
-    if paths or spans or backlog.pending(workspace, spacecraft):
+    if paths or spans or orbits or backlog.pending(workspace, spacecraft):
         summary = run_steps(replace(job, files=paths), steps, spans)
     for path, file in zip(paths, summary.files, strict=True):
         failures = 0 if file.status != "failed" else MOST_TRIES if file.is_archived else due[path].failures + 1

@@ -11,6 +11,7 @@ from pipeline.commands.options import between_dates
 from pipeline.job import Job, Summary, check_mission
 from pipeline.merging import as_described
 from pipeline.planning import Layout, Order, plan_passes
+from pipeline.report.index_page import IndexKeeper
 from pipeline.sequence import Steps, solve_orders
 from spacecraft import UsageError, load_mission
 from spacecraft.errors import suggest
@@ -60,10 +61,10 @@ def reprocess(request: Request, steps: Steps) -> Summary:
     for row in found:  # A mistake in the request stops it before any pass has changed.
         _job(workspace, request, row)
     for spacecraft in dict.fromkeys(row["spacecraft"] for row in found):
-        with turn(workspace, spacecraft):
+        with turn(workspace, spacecraft), IndexKeeper(workspace) as index:
             wanted = {row["pass_id"] for row in found}
             own = [dict(row) for row in list_passes(workspace, (), spacecraft) if row["pass_id"] in wanted]
-            done += solve_orders(_orders(workspace, request, own), steps)
+            done += solve_orders(_orders(workspace, request, own), steps, index)
     return Summary([], done)
 
 

@@ -16,6 +16,7 @@ from pipeline.intake import digest_of, ingest_file
 from pipeline.job import FileOutcome, Job, PassOutcome, log
 from pipeline.planning import Order, Window
 from pipeline.solving import solve_pass
+from pipeline.terminal import show_messages
 from pipeline.wording import explain
 from spacecraft import SunlineError
 from storage import deliveries
@@ -140,5 +141,6 @@ def _start() -> None:
             parent.join()
             os._exit(1)
 
+    show_messages()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=watch, daemon=True).start()

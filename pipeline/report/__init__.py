@@ -1,5 +1,3 @@
-"""A run's report: one HTML page that needs no network."""
+"""HTML pages that need no network: a run's report, the workspace's index, and the comparison of two runs."""
 
-from pipeline.report.page import export_report, keep_report
-
-__all__ = ["export_report", "keep_report"]
+from pipeline.report.pass_page import keep_report as keep_report

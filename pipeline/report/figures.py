@@ -1,202 +1,233 @@
-"""The report's plots, as the data and layout that plotly.js takes.
-
-Plotly reads markup in its labels, so no name from a user goes into one: those stand in the page.
-"""
+"""A page's plots, as the plain data and layouts that plotly.js takes. `templates/plots.js` unpacks and draws them."""
 
 import base64
-import json
+import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
-from scipy.spatial.transform import Rotation
 
-from spacecraft.arrays import Floats, Integers
-from spacecraft.robust import robust_sigma
-from spacecraft.rotations import directions
+from pipeline.report.thinning import after_gaps, thin
+from spacecraft.arrays import Floats
 
 Figure = dict[str, Any]
-Spans = Sequence[tuple[float, float]]
-"""In milliseconds of Unix time, as plotly takes dates."""
 
-MOST_POINTS = 3000
-"""In one trace."""
-_BLUE, _ORANGE, _GREEN, _VERMILION, _GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#555555"
-"""From Okabe and Ito's palette, which colour-blind readers can tell apart."""
-_PANEL_PIXELS = 135
-_DEGREES = {"rad": "deg", "rad/s": "deg/s"}
+BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
+"""From Okabe and Ito's palette, which colour-blind readers can tell apart. Vermilion is kept for trouble."""
+GREY, BLACK = "#555555", "#000000"
+COLOURS = BLUE, ORANGE, GREEN, PURPLE, SKY, BLACK
+
+PAGE_POINTS, TRACE_POINTS = 140_000, 4000
+"""The most on a page, at 16 bytes each; and in one trace."""
+_MOST_DOTS = 1200
+"""Each is an element of the page, so more would make zooming slow."""
+_PANEL_PIXELS, _BETWEEN_PIXELS, _LANE_PIXELS = 108, 16, 26
+_SHADES: dict[str, dict[str, Any]] = {
+    "eclipse": {"fillcolor": "rgba(40,50,80,0.11)"},
+    "gap": {"fillpattern": {"shape": ".", "fgcolor": "#777777", "size": 6, "solidity": 0.07}},
+    "slew": {"fillcolor": "rgba(86,180,233,0.2)"},
+    "suspect": {
+        "fillpattern": {"shape": "/", "fgcolor": "#EDB285", "size": 10, "solidity": 0.1},
+        "line": {"width": 1, "color": "rgba(213,94,0,0.5)"},
+    },
+}
+_AXIS: dict[str, Any] = {"zeroline": False, "gridcolor": "rgba(0,0,0,0.08)", "linecolor": "#999999", "showline": True}
+_AXIS |= {"exponentformat": "e", "minexponent": 5}
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
+    time: Floats
+    """Milliseconds of Unix time."""
     values: Floats
-    colour: str = _BLUE
+    colour: str = BLUE
     name: str = ""
     """For the legend."""
-    style: str = "line"
-    """"line", "dots", "crosses" or "bound"."""
+    style: Literal["line", "angle", "samples", "crosses", "bound", "trend"] = "line"
+    """An angle's line breaks where it wraps. Samples are dots if they are few. A trend is never thinned."""
+    weight: float = 1.0
+    """Of its line, against the usual."""
 
 
-def shown_unit(unit: str) -> tuple[str, float]:
-    """The unit that people read, and the factor that converts to it."""
-    return (_DEGREES[unit], 180 / np.pi) if unit in _DEGREES else (unit, 1.0)
+Panels = dict[str, list[Trace]]
+"""By the title of their vertical axis."""
 
 
-def milliseconds(times: Any) -> Floats:
-    return np.asarray(times, "datetime64[us]").astype(np.int64) / 1000
+@dataclass(frozen=True, eq=False)
+class Bars:
+    lane: str
+    spans: Floats
+    """(K, 2) milliseconds of Unix time."""
+    colour: str = BLUE
+    name: str = ""
+    height: float = 0.6
 
 
-def thin(values: Floats) -> Integers:
-    """The rows of the lowest and highest value in each short run of samples, so that spikes stay."""
-    rows = np.flatnonzero(np.isfinite(values))
-    if len(rows) <= MOST_POINTS:
-        return rows
-    width = -(-2 * len(rows) // MOST_POINTS)
-    runs = np.pad(rows, (0, -len(rows) % width), mode="edge").reshape(-1, width)
-    ends = [np.take_along_axis(runs, pick(values[runs], axis=1)[:, None], 1) for pick in (np.argmin, np.argmax)]
-    return np.unique(ends)
+def by_axis(time: Floats, vectors: Floats, style: Any = "line") -> list[Trace]:
+    looks = zip(vectors.T, COLOURS, "xyz", strict=False)
+    return [Trace(time, values, colour, name, style) for values, colour, name in looks]
 
 
-def _packed(values: Floats, kind: str) -> dict[str, str]:
-    return {"dtype": kind, "bdata": base64.b64encode(values.astype(f"<{kind}").tobytes()).decode()}
+def label(text: str) -> str:
+    """Plotly reads tags, entities and templates in its labels. This stays text, but for its line breaks."""
+    return html.escape(text, quote=False).replace("%", "&#37;").replace("$", "&#36;").replace("\n", "<br>")
 
 
-def _frame(panels: int) -> dict[str, Any]:
+def axis(title: str, **options: Any) -> dict[str, Any]:
+    return _AXIS | {"title": {"text": label(title), "standoff": 6, "font": {"size": 12}}} | options
+
+
+def _frame(height: int) -> dict[str, Any]:
     return {
-        "height": _PANEL_PIXELS * panels + 85,
-        "margin": {"l": 80, "r": 15, "t": 28, "b": 55},
-        "font": {"size": 12, "family": "system-ui, sans-serif"},
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemsizing": "constant"},
+        "height": height + 78,
+        "margin": {"l": 100, "r": 16, "t": 26, "b": 52, "autoexpand": False},
+        "font": {"size": 11, "family": "system-ui, sans-serif", "color": "#222222"},
+        "plot_bgcolor": "rgba(0,0,0,0)",
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemsizing": "constant"}
+        | {"tracegroupgap": 0, "bgcolor": "rgba(0,0,0,0)"},
+        "hoverlabel": {"namelength": -1},
     }
 
 
-def _figure(table: pd.DataFrame, panels: dict[str, list[Trace]], shaded: Spans) -> Figure:
-    """Panels, by the title of their vertical axis, above one another on one time axis."""
-    time, data, named = milliseconds(table["time_utc"]), [], set()
-    layout = _frame(len(panels)) | {
-        "xaxis": {
-            "type": "date",
-            "title": {"text": "UTC", "standoff": 4},
-            "anchor": f"y{len(panels)}" if len(panels) > 1 else "y",
-        },
-        "shapes": [
-            {"type": "rect", "yref": "paper", "x0": start, "x1": stop, "y0": 0, "y1": 1, "layer": "below"}
-            | {"fillcolor": _VERMILION, "opacity": 0.15, "line": {"width": 1, "color": _VERMILION}}
-            for start, stop in shaded
-        ],
-    }
-    for index, (title, traces) in enumerate(panels.items()):
-        suffix, top = str(index + 1) if index else "", 1 - index / len(panels)
-        layout[f"yaxis{suffix}"] = {
-            "title": {"text": title},
-            "domain": [top - 0.88 / len(panels), top],
-            "zeroline": False,
-            "automargin": True,
-            "exponentformat": "e",
-            "minexponent": 5,
+class Sheet:
+    """Collects a page's plots. Each method gives the number by which the template places its plot."""
+
+    def __init__(self, shading: Mapping[str, Floats] | None = None) -> None:
+        self.shading = {kind: spans for kind, spans in (shading or {}).items() if len(spans)}
+        self._figures: list[Figure] = []
+        self._waiting: list[tuple[Trace, dict[str, Any]]] = []
+        self._arrays: dict[tuple[str, bytes], int] = {}
+
+    def timed(self, panels: Panels, span: Sequence[float], height: int = _PANEL_PIXELS, **options: Any) -> int | None:
+        """Panels above one another, with these options on their vertical axes. Plots of one span zoom together."""
+        known = {title: [own for own in traces if np.isfinite(own.values).any()] for title, traces in panels.items()}
+        if not (panels := {title: traces for title, traces in known.items() if traces}):
+            return None
+        figure, named = self._on_time_axis(height * len(panels), span), {""}
+        figure["layout"]["xaxis"]["anchor"] = f"y{len(panels) + 1}"
+        edges, between = np.linspace(1, 0, len(panels) + 1).tolist(), _BETWEEN_PIXELS / (height * len(panels))
+        figure["layout"]["shapes"] = [shape for edge in edges[1:-1] for shape in _divider(edge, edge + between)]
+        for index, (title, traces) in enumerate(panels.items()):
+            domain = [edges[index + 1] and edges[index + 1] + between, edges[index]]
+            figure["layout"][f"yaxis{index + 2}"] = axis(title, domain=domain, nticks=5, hoverformat=".6~g", **options)
+            for trace in traces:
+                name = label(trace.name)
+                own = {"yaxis": f"y{index + 2}", "name": name, "legendgroup": name, "showlegend": name not in named}
+                figure["data"].append(own)
+                self._waiting.append((trace, own))
+                named.add(name)
+        figure["layout"]["showlegend"] = len(named) > 1
+        return self._add(figure)
+
+    def lanes(self, bars: Sequence[Bars], span: Sequence[float], height: int = _LANE_PIXELS, letters: int = 13) -> int:
+        """A row of bars for each lane, whose name is cut to so many letters."""
+        lanes, named = list(dict.fromkeys(own.lane for own in bars)), {""}
+        figure = self._on_time_axis(height * len(lanes) + 8, span)
+        figure["layout"]["margin"]["l"] = max(100, 7 * min(letters, max(map(len, lanes))) + 9)
+        ticks = {"tickvals": list(range(len(lanes))), "ticktext": [label(_shortened(lane, letters)) for lane in lanes]}
+        figure["layout"]["yaxis2"] = axis("", range=[len(lanes) - 0.4, -0.6], fixedrange=True, **ticks)
+        figure["layout"]["legend"] |= {"itemclick": False, "itemdoubleclick": False}
+        for own in (own for own in bars if len(own.spans)):
+            middle, name = lanes.index(own.lane), label(own.name)
+            look = {"fillcolor": own.colour, "line": {"width": 1, "color": own.colour}, "yaxis": "y2", "name": name}
+            shape = self._boxes(own.spans, middle - own.height / 2, middle + own.height / 2)
+            figure["data"].append(shape | look | {"showlegend": name not in named})
+            named.add(name)
+        figure["layout"]["showlegend"] = len(named) > 1
+        return self._add(figure | {"lanes": lanes})
+
+    def plain(self, data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], height: int = 150) -> int:
+        """A plot with no time axis, of traces as Plotly takes them."""
+        layout: dict[str, Any] = _frame(height) | {
+            "xaxis": x,
+            "yaxis": y,
+            "showlegend": any("name" in own for own in data),
         }
-        for trace in traces:
-            if len(rows := thin(trace.values)):
-                data.append(
-                    {
-                        "x": _packed(time[rows], "f8"),
-                        "y": _packed(trace.values[rows], "f4"),
-                        "yaxis": f"y{suffix}",
-                        "name": trace.name,
-                        "legendgroup": trace.name,
-                        "showlegend": bool(trace.name) and trace.name not in named,
-                        "mode": "lines" if trace.style in ("line", "bound") else "markers",
-                        "line": {"color": trace.colour, "width": 1 if trace.style == "bound" else 1.3},
-                        "marker": {"color": trace.colour, "size": 3 if len(rows) > 300 else 5}
-                        | ({"symbol": "x", "size": 6} if trace.style == "crosses" else {}),
-                    }
-                )
-                named.add(trace.name)
-    return {"data": data, "layout": layout}
+        layout["margin"] |= {"l": 64, "b": 44}
+        packed = [own | {key: self.packed(own[key]) for key in "xy"} for own in data]
+        return self._add({"data": packed, "layout": layout})
 
+    def height(self, number: int) -> int:
+        return int(self._figures[number]["layout"]["height"])
 
-def _each(
-    table: pd.DataFrame, titles: dict[str, str], factor: float = 1.0, style: str = "line"
-) -> dict[str, list[Trace]]:
-    return {title: [Trace(factor * table[column].to_numpy(float), style=style)] for title, column in titles.items()}
+    def packed(self, values: Any, kind: str = "f4") -> int:
+        """The number of an array. One that several traces use is kept once."""
+        with np.errstate(over="ignore"):
+            return self._arrays.setdefault((kind, np.asarray(values, f"<{kind}").tobytes()), len(self._arrays))
 
+    def contents(self) -> dict[str, Any]:
+        """For the page's script. Only now is it known how many points each trace can have."""
+        most = _fair_share([len(trace.time) for trace, _ in self._waiting if trace.style != "trend"])
+        for trace, own in self._waiting:
+            time, values, look = _drawn(trace, most)
+            own |= look | {"x": self.packed(time, "f8"), "y": self.packed(values)}
+        arrays = [[kind, base64.b64encode(content).decode()] for kind, content in self._arrays]
+        return {"arrays": arrays, "figures": self._figures}
 
-def attitude(history: pd.DataFrame, shaded: Spans, *, spinning: bool, frame: str) -> tuple[str, Figure]:
-    """A caption and the plot, in the form that can be read for this motion."""
-    if spinning:
-        rate = history[["wx", "wy", "wz"]].to_numpy()
-        turning = Rotation.from_quat(np.array(history[["qx", "qy", "qz", "qw"]]))
-        x, y, z = turning.apply(directions(rate.mean(axis=0))).T
-        ascension = np.unwrap(np.degrees(np.arctan2(y, x)) % 360, period=360)
-        panels = {
-            "RA (deg)": [Trace(ascension)],
-            "Dec (deg)": [Trace(np.degrees(np.arcsin(np.clip(z, -1, 1))))],
+    def _add(self, figure: Figure) -> int:
+        self._figures.append(figure)
+        return len(self._figures) - 1
+
+    def _on_time_axis(self, height: int, span: Sequence[float]) -> Figure:
+        """The first vertical axis is unseen, and holds the shading behind all panels."""
+        layout = _frame(height) | {
+            "xaxis": axis("time (UTC)", type="date", ticks="outside", ticklen=3),
+            "yaxis": {"visible": False, "range": [0, 1], "fixedrange": True},
         }
-        caption = "Right ascension and declination of the body's mean spin axis. Nutation shows as a band."
-        return caption, _figure(history, panels, shaded)
-    if history["roll_deg"].isna().all():
-        panels = _each(history, {name: name for name in ("qx", "qy", "qz", "qw")})
-        return "The quaternion from body axes to GCRF.", _figure(history, panels, shaded)
-    panels = _each(history, {f"{name} (deg)": f"{name}_deg" for name in ("roll", "pitch", "yaw")}, style="dots")
-    return f"3-2-1 angles of the body in {frame}.", _figure(history, panels, shaded)
+        shades = [self._boxes(spans, 0, 1) | _SHADES[kind] | {"name": kind} for kind, spans in self.shading.items()]
+        margin = max(0.004 * (span[1] - span[0]), 500)
+        return {"data": shades, "layout": layout, "span": [span[0] - margin, span[1] + margin]}
+
+    def _boxes(self, spans: Floats, low: float, high: float) -> dict[str, Any]:
+        look = {"mode": "lines", "fill": "toself", "fillcolor": "rgba(0,0,0,0)", "line": {"width": 0}}
+        return look | {"boxes": [self.packed(spans, "f8"), low, high], "hoverinfo": "skip", "showlegend": False}
 
 
-def rates(history: pd.DataFrame, shaded: Spans) -> Figure:
-    return _figure(history, _each(history, {f"{axis} (deg/s)": f"w{axis}" for axis in "xyz"}, 180 / np.pi), shaded)
+def _divider(low: float, high: float) -> list[dict[str, Any]]:
+    """A white strip across the shading, below a panel's base line."""
+    across = {"xref": "paper", "yref": "paper", "x0": 0, "x1": 1, "y1": high}
+    strip = {"type": "rect", "y0": low, "fillcolor": "white", "line": {"width": 0}}
+    return [across | strip, across | {"type": "line", "y0": high, "line": {"width": 1, "color": "#999999"}}]
 
 
-def uncertainty(history: pd.DataFrame, shaded: Spans) -> Figure:
-    colours = zip("xyz", (_BLUE, _ORANGE, _GREEN), strict=True)
-    traces = [Trace(3 * history[f"sigma_{axis}_deg"].to_numpy(), colour, f"about {axis}") for axis, colour in colours]
-    figure = _figure(history, {"3σ (deg)": traces}, shaded)
-    figure["layout"]["yaxis"]["rangemode"] = "tozero"
-    return figure
+def _shortened(name: str, most: int) -> str:
+    return name if len(name) <= most else f"{name[: most - 5]}…{name[-4:]}"
 
 
-def torque(history: pd.DataFrame, shaded: Spans) -> Figure:
-    return _figure(history, _each(history, {f"{axis} (µN m)": f"torque_nm.{axis}" for axis in "xyz"}, 1e6), shaded)
+def _fair_share(lengths: list[int]) -> int:
+    """Short traces leave what they do not need to the long ones."""
+    left = PAGE_POINTS
+    for done, length in enumerate(sorted(min(length, TRACE_POINTS) for length in lengths)):
+        if length * (len(lengths) - done) > left:
+            return max(left // (len(lengths) - done), 16)
+        left -= length
+    return TRACE_POINTS
 
 
-def residuals(table: pd.DataFrame, shaded: Spans) -> Figure:
-    (unit, factor), rejected, panels = shown_unit(table["unit"].iloc[0]), table["rejected"].to_numpy(), {}
-    for axis in (str(name).removeprefix("sigma_") for name in table.dropna(axis=1, how="all").filter(like="sigma_")):
-        values, bound = factor * table[axis].to_numpy(), 3 * factor * table[f"sigma_{axis}"].to_numpy()
-        # Or one spike would flatten the rest.
-        edge = max(1.5 * np.nanmax(bound), np.nanmax(np.abs(values[~rejected]), initial=0))
-        panels[f"{axis.replace('_', ' ')} ({unit})"] = [
-            Trace(np.where(rejected, np.nan, values), _BLUE, "used", "dots"),
-            Trace(np.where(rejected, np.clip(values, -edge, edge), np.nan), _VERMILION, "rejected", "crosses"),
-            Trace(bound, _GREY, "±3σ", "bound"),
-            Trace(-bound, _GREY, "±3σ", "bound"),
-        ]
-    return _figure(table, panels, shaded)
-
-
-def calibration(table: pd.DataFrame) -> Figure:
-    raw, calibrated, igrf = (table[name].to_numpy() for name in ("raw_nt", "calibrated_nt", "igrf_nt"))
-    edge = 10 * robust_sigma(calibrated - igrf)  # Or one spike would flatten the rest.
-    panels = {
-        "|B| (nT)": [
-            Trace(raw, _ORANGE, "before", "dots"),
-            Trace(calibrated, _BLUE, "after", "dots"),
-            Trace(igrf, _GREY, "IGRF"),
-        ],
-        "error before (nT)": [Trace(raw - igrf, _ORANGE, "before", "dots")],
-        "error after (nT)": [Trace(np.clip(calibrated - igrf, -edge, edge), _BLUE, "after", "dots")],
-    }
-    return _figure(table, panels, ())
-
-
-def allan(rows: Sequence[Mapping[str, Any]]) -> Figure:
-    """One gyro's rows of `gyro_noise`."""
-    data = []
-    for row in rows:
-        curve, colour = json.loads(row["curve"]), dict(zip("xyz", (_BLUE, _ORANGE, _GREEN), strict=True))[row["axis"]]
-        points = {"x": curve["tau_s"], "y": (3600 * np.degrees(curve["deviation_rad_s"])).tolist()}
-        data.append(points | {"name": row["axis"], "mode": "lines+markers", "line": {"color": colour, "width": 1.3}})
-    axes = {"xaxis": "averaging time (s)", "yaxis": "Allan deviation (deg/h)"}
-    scale = {"type": "log", "dtick": "D2", "tickformat": "~g"}
-    layout = {name: scale | {"title": {"text": title}} for name, title in axes.items()}
-    return {"data": data, "layout": _frame(2) | layout}
+def _drawn(trace: Trace, most: int) -> tuple[Floats, Floats, dict[str, Any]]:
+    """The points to draw, and how. NaN breaks a line."""
+    time, values, style = trace.time, trace.values, trace.style
+    if not (known := np.isfinite(values)).all():
+        time, values = time[known], values[known]
+    line = {"color": trace.colour, "width": 0.9 if style == "samples" else 1.4 * trace.weight}
+    marker = {"color": trace.colour, "size": 3 if len(time) > 200 else 5}
+    if style == "trend":
+        return time, values, {"mode": "lines+markers" if len(time) <= 300 else "lines", "line": line, "marker": marker}
+    if style == "crosses":
+        rows = thin(values, min(most, _MOST_DOTS // 3))
+        cross = {"symbol": "x-thin", "size": 6, "line": {"width": 1.5, "color": trace.colour}}
+        return time[rows], values[rows], {"mode": "markers", "marker": marker | cross}
+    if style == "bound":
+        most, line = max(most // 4, 16), line | {"width": 1.2, "dash": "4px,3px"}
+    breaks = after_gaps(time, (time[-1] - time[0]) / 1000)
+    if style == "angle":
+        breaks = np.union1d(breaks, 1 + np.flatnonzero(np.abs(np.diff(values)) > 180))
+    if len(breaks) > min(len(time), most) / 6 or len(time) <= (_MOST_DOTS if style == "samples" else 2):
+        dots = min(most, 2 * _MOST_DOTS)
+        rows = np.union1d(thin(values, dots // 4), np.arange(0, len(time), 4 * len(time) // (3 * dots) + 1))
+        return time[rows], values[rows], {"mode": "markers", "marker": marker}
+    rows = np.unique(np.concatenate([thin(values, most - 3 * len(breaks)), breaks - 1, breaks]))
+    cuts = np.searchsorted(rows, breaks)
+    time, values = np.insert(time[rows], cuts, time[breaks]), np.insert(values[rows], cuts, np.nan)
+    return time, values, {"mode": "lines", "line": line}

@@ -37,6 +37,13 @@ def deliver(part, first, beyond):
     return paths
 
 
+def spoil_the_field(first, last):
+    """The magnetometer's x is off in these rows, by turns up and down, which no calibration can mend."""
+    table = pd.read_csv("magnetometer.csv")
+    table.loc[first:last, "bx"] += [3000 * (-1) ** row for row in range(first, last + 1)]
+    table.to_csv("magnetometer.csv", index=False)
+
+
 def eventually(look, seconds=300):
     """What `look` gives, once that is true."""
     deadline = time.monotonic() + seconds

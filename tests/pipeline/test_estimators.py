@@ -29,7 +29,7 @@ def test_cells_and_phases_have_residual_statistics_for_each_cell_and_baseline(su
         ["cell_1", "Sun", 51],
         ["cell_2", "Sun", 51],
     ]
-    (report,) = tmp_path.glob("workspace/reports/*.html")
+    (report,) = tmp_path.glob("workspace/reports/cubesat*.html")
     assert "baseline 2 (m)" in report.read_text()
 
 

@@ -1,70 +1,115 @@
-import base64
-import json
 import re
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.pages import DAY_ROWS, as_a_day
 from pipeline import process
-from pipeline.report.figures import MOST_POINTS, thin
+from pipeline.report import keep_report
+from storage import Workspace
+from storage.runs import load_run
+from tests.pipeline.helpers import deliver, query, spoil_the_field
+from tests.pipeline.pages import Page, milliseconds
 
 pytestmark = pytest.mark.usefixtures("downlink")
 
 
-def plots(page):
-    """Each plot's figure, by the title of its first vertical axis."""
-    figures = map(json.loads, re.findall(r'<script type="application/json">(.*?)</script>', page))
-    return {figure["layout"]["yaxis"]["title"]["text"]: figure for figure in figures}
-
-
-def values(trace):
-    return np.frombuffer(base64.b64decode(trace["y"]["bdata"]), "<f4")
+def stored_table(done, name):
+    return pd.read_parquet(f"workspace/runs/{done.run_id}/{name}.parquet")
 
 
 def test_the_report_plots_what_was_stored():
     (done,) = process(".").passes
-    found = plots(Path(done.report).read_text())
-    history, residuals, strength = (
-        pd.read_parquet(f"workspace/runs/{done.run_id}/{name}.parquet")
-        for name in ("history", "residuals", "field_strength")
-    )
-    field = residuals.query("sensor == 'magnetometer'")
-    for trace, expected in (
-        (found["roll (deg)"]["data"][0], history.roll_deg),
-        (found["x (deg/s)"]["data"][2], np.degrees(history.wz)),
-        (found["x (nT)"]["data"][0], field.x),
-        (found["x (nT)"]["data"][1], 3 * field.sigma_x),
-        (found["|B| (nT)"]["data"][0], strength.raw_nt),
-        (found["|B| (nT)"]["data"][1], strength.calibrated_nt),
+    page, history, strength = Page(done.report), stored_table(done, "history"), stored_table(done, "field_strength")
+    field, gps = (stored_table(done, "residuals").query(f"sensor == '{name}'") for name in ("magnetometer", "gps"))
+    for place, table, expected in (
+        (("Attitude", "roll (deg)"), history, history.roll_deg),
+        (("Body rates", "z (deg/s)"), history, np.degrees(history.wz)),
+        (("3σ envelope", "3σ (deg)", "y"), history, 3 * history.sigma_y_deg),
+        (("Residuals of magnetometer", "x (nT)", "used"), field, field.x),
+        (("Residuals of magnetometer", "x (nT)", "±3σ"), field, 3 * field.sigma_x),
+        (("Residuals of gps", "z (deg)", "used"), gps, np.degrees(gps.z)),
+        (("Field strength of magnetometer", "|B| (µT)"), strength, strength.raw_nt / 1000),
+        (("Field strength of magnetometer", "|B| (µT)", "IGRF"), strength, strength.igrf_nt / 1000),
     ):
-        np.testing.assert_allclose(values(trace), expected, rtol=1e-6)
+        time, values = page.points(*place)
+        np.testing.assert_allclose(values, expected, rtol=1e-6)
+        np.testing.assert_array_equal(time, milliseconds(table.time_utc))
 
 
-def test_a_suspect_report_says_why_and_shades_the_span():
-    (done,) = process(".", settings={"sensors.gps.conjugate": True}).passes
-    page = Path(done.report).read_text()
-    assert "<strong>Suspect</strong>" in page
-    assert "times its stated noise" in page
-    assert plots(page)["roll (deg)"]["layout"]["shapes"]
+def test_the_top_gives_the_verdict_the_accuracy_and_why_this_estimator():
+    (done,) = process(".").passes
+    page = Page(done.report)
+    top = page.text.partition("Drag to zoom")[0]
+    assert "Good Every sample passed the checks." in top
+    assert f"Accuracy {done.sigma_deg:#.2g}° 1σ" in top
+    assert f"{done.estimator} {query('SELECT reason FROM runs').reason[0]}" in top
+    assert not page.commands
 
 
-def test_a_spike_is_drawn_at_the_edge_so_that_the_bounds_stay_visible():
-    table = pd.read_csv("magnetometer.csv")
-    table.loc[30:32, "bx"] += 3000
-    table.to_csv("magnetometer.csv", index=False)
-    _, rejected, bound, *_ = plots(Path(process(".").passes[0].report).read_text())["x (nT)"]["data"]
-    assert values(rejected).tolist() == [pytest.approx(1.5 * values(bound).max())] * 3
+def test_every_axis_has_a_unit():
+    for name, plot in Page(process(".").passes[0].report).plots.items():
+        axes = [own for key, own in plot["layout"].items() if "axis" in key and "ticktext" not in own]
+        assert all(re.search(r"\(.+\)$", own["title"]["text"]) for own in axes if own.get("visible", True)), name
 
 
-def test_names_from_the_user_stay_text():
-    markup = "</script><img src=x>"
-    mission = Path("mission.toml")
-    mission.write_text(mission.read_text().replace("[sensors.magnetometer]", f'[sensors."{markup}"]'))
-    page = Path(process(".", settings={"spacecraft.name": markup}).passes[0].report).read_text()
-    assert "<img" not in page
-    assert page.count("&lt;/script&gt;&lt;img src=x&gt;") >= 3
+def test_the_table_of_residuals_is_what_residual_stats_holds():
+    rows = Page(process(".").passes[0].report).table("statistics")
+    kept = query("SELECT * FROM residual_stats ORDER BY sensor, axis")
+    kept.loc[kept.unit == "rad", ["mean", "std", "mean_abs", "abs_p68"]] *= 180 / np.pi
+    shown = [[float(cell.replace(",", "")) for cell in row[1:]] for row in rows]
+    np.testing.assert_allclose(shown, kept.loc[:, "samples":"normalised_rms"], rtol=0.006)
+
+
+def test_rejected_samples_are_marked_at_the_edge_so_that_the_bounds_stay_visible():
+    spoil_the_field(30, 32)
+    page = Page(process(".").passes[0].report)
+    rejected, bound = (page.points("Residuals of magnetometer", "x (nT)", name)[1] for name in ("rejected", "±3σ"))
+    assert np.abs(rejected).tolist() == [pytest.approx(1.5 * bound.max())] * 3
+
+
+def test_a_gap_is_shaded_on_every_plot_and_no_sensor_is_in_use_across_it():
+    (done,) = process([*deliver("early", 0, 10), *deliver("late", 15, 99)]).passes
+    page, time = Page(done.report), milliseconds(stored_table(done, "history").time_utc)
+    gap = time[np.diff(time).argmax() :][:2]
+    for name in (name for name, plot in page.plots.items() if "span" in plot):
+        np.testing.assert_array_equal(page.spans(name, "gap"), [gap])
+    in_use = page.spans("Sensors in use", "")
+    assert gap[0] in in_use[:, 1]
+    assert not ((in_use[:, 0] < gap.mean()) & (in_use[:, 1] > gap.mean())).any()
+
+
+def test_a_partly_suspect_pass_says_why_and_when_and_shades_only_that():
+    spoil_the_field(45, 54)
+    (done,) = process(".").passes
+    page, history = Page(done.report), stored_table(done, "history")
+    suspect = history.time_utc[history.quality == "suspect"]
+    assert f"Suspect Do not trust {100 * len(suspect) / len(history):.0f} % of this pass" in page.text
+    assert f"{done.messages[0]} {suspect.iloc[0]:%H:%M:%S} to {suspect.iloc[-1]:%H:%M:%S} UTC" in page.text
+    np.testing.assert_array_equal(page.spans("Attitude", "suspect"), [milliseconds(suspect.iloc[[0, -1]])])
+
+
+def test_what_ingest_dropped_is_listed_with_its_reason():
+    lines = Path("gps.csv").read_text().splitlines()
+    Path("gps.csv").write_text("\n".join(lines + lines[-2:]) + "\n")
+    assert "gps: 2 repeat" in Page(process(".").passes[0].report).text
+
+
+def test_a_run_of_rates_alone_shows_their_accuracy_and_no_attitude():
+    page = Page(process(".", settings={"name": "mag-rate"}).passes[0].report)
+    assert "Accuracy of the rates" in page.text
+    assert "Attitude" not in page.plots
+    assert page.titles("3σ envelope") == ["3σ of rate (deg/s)"]
+
+
+def test_a_failed_run_has_a_page_that_says_why(sunline):
+    (done,) = process("wheel.csv").passes
+    assert f"Failed This run gives no attitude. {done.messages[0]}" in Page(done.report).text
+    assert sunline("report", "latest", "--output", "failed.html")[0] == 0
 
 
 def test_a_report_for_mailing_is_one_file_and_those_in_the_workspace_share_a_script(sunline):
@@ -74,11 +119,25 @@ def test_a_report_for_mailing_is_one_file_and_those_in_the_workspace_share_a_scr
     mailed = Path("mail/pass.html").read_text()
     assert Path(done.report).with_name(script).read_text() in mailed
     assert "<script src=" not in mailed
+    assert [path.name for path in Path("mail").iterdir()] == ["pass.html"]
 
 
-def test_thinning_keeps_spikes():
-    series = np.random.default_rng(0).normal(size=100_001)
-    series[[17, 54_321, 100_000]] = 50, -50, 50
-    rows = thin(series)
-    assert len(rows) <= MOST_POINTS
-    assert {17, 54_321, 100_000} <= set(rows)
+def test_a_moved_workspace_gets_commands_with_its_new_path(sunline):
+    process("wheel.csv")
+    shutil.move("workspace", "moved")
+    page = Page(sunline("report", "latest", "--workspace", "moved")[1].strip())
+    assert page.commands[0].endswith(f"--workspace {Path('moved').absolute()}")
+
+
+def test_a_day_at_8_hz_stays_under_3_mb_and_keeps_its_spikes(tmp_path):
+    (done,) = process(".").passes
+    workspace, spike = Workspace("workspace"), 345_677
+    day = as_a_day(load_run(workspace, done.run_id), tmp_path / "day")
+    history = day.table("history")
+    history.loc[spike, "pitch_deg"] = 77
+    history.loc[::14, "quality"] = "suspect"
+    history.to_parquet(day.folder / "history.parquet")
+    path = keep_report(workspace, replace(day, run=day.run | {"suspect_samples": DAY_ROWS // 14}))
+    assert path.stat().st_size < 3e6
+    time, pitch = Page(path).points("Attitude", "pitch (deg)")
+    assert time[pitch == 77].tolist() == [milliseconds(history.time_utc)[spike]]

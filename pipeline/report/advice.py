@@ -1,0 +1,170 @@
+"""What to try for a suspect or failed run, as commands that can be pasted.
+
+A run keeps its causes as sentences, so the rules here read those. A command is offered only if the mission that it
+leads to is valid, and its estimator has the sensors that it needs.
+"""
+
+import contextlib
+import json
+import re
+import shlex
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from estimators.needs import SINGLE_FRAME, lacking
+from pipeline.descriptions import mission_of
+from pipeline.report.verdict import sensor_fits
+from spacecraft import Mission, SunlineError
+from storage.runs import StoredRun
+from storage.workspace import Workspace
+
+MOST_TRIALS = 3
+
+_BLAMES_SENSOR = (
+    "disagree|residuals of|differs from|do not turn as|jumps where|comes out at|which no spacecraft|times gravity"
+    "|fits no unit|angle between the measured"
+)
+_BLAMES_MODEL = "unreported torque|did not settle|lost the motion|model of the motion|A torque acts|no torque could"
+_BLAMES_ORBIT = r"position is not known|TLE|OEM|[Oo]rbit file|ephemeris|orbit\.file"
+_BLAMES_VIEW = "unobserved|do not fix|does not fix|second solution|too few samples|too little is in view"
+
+
+@dataclass(frozen=True)
+class Advice:
+    text: str
+    command: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    text: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    without: str | None = None
+    is_fix: bool = False
+    """Whether the data point to it. Anything else is stored as a draft."""
+
+
+def advise(workspace: Workspace, stored: StoredRun) -> list[Advice]:
+    """The likeliest first. A good run needs none."""
+    run = stored.run
+    if run["status"] == "good":
+        return []
+    causes = [event["message"] for event in stored.events if event["kind"] == "suspect"] or [run["reason"]]
+    causes, place = list(dict.fromkeys(causes)), ["--workspace", str(workspace.folder)]
+    found: dict[str, Advice] = {}
+
+    def offer(text: str, *words: str) -> None:
+        command = shlex.join(["sunline", *words, *place])
+        found.setdefault(command, Advice(text, command))
+
+    with contextlib.suppress(SunlineError):  # A mission that no longer loads leaves only the last resort.
+        mission = mission_of(workspace, run, {})
+        fixes = [own for own in _fixes(mission, causes) if _can_work(workspace, stored, own)]
+        guesses = (own for cause in causes for own in _guesses(mission, stored, cause))
+        if not fixes and mission.orbit_file and any(re.search(_BLAMES_ORBIT, cause) for cause in causes):
+            text = "Put an orbit of the pass's date in this file, or name another, and solve it again."
+            offer(text, "reprocess", run["pass_id"], "--orbit", str(mission.orbit and mission.orbit.file))
+        for trial in fixes or (own for own in guesses if _can_work(workspace, stored, own)):
+            offer(trial.text, "reprocess", run["pass_id"], *_options(trial))
+            if len(found) == MOST_TRIALS:
+                break
+    if 0 < run["suspect_samples"] < run["samples"] and run["sigma_deg"] is not None and len(found) < MOST_TRIALS:
+        text = "Or take only the good samples." if found else "No setting mends this. Take only the good samples."
+        offer(text, "export", run["run_id"], "--good-only", "--output", f"{run['pass_id']}-good.csv")
+    if not found:
+        lacks_data = any(re.search(_BLAMES_VIEW, cause) for cause in causes)
+        text = "No setting mends this: it takes a longer pass, or another sensor. " * lacks_data
+        offer(f"{text}See all that the run was made from.", "show", run["run_id"])
+    return list(found.values())
+
+
+def _options(trial: _Trial) -> list[str]:
+    words = [f"--without={trial.without}"] if trial.without and trial.without.startswith("-") else []
+    words = words or (["--without", trial.without] if trial.without else [])
+    for key, value in trial.settings.items():
+        is_word = isinstance(value, str) and re.fullmatch(r"(?!(true|false|inf|nan)$)[A-Za-z][\w/-]*", value)
+        text = value if is_word else json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+        words += ["--estimator", value] if key == "name" else ["--set", f"{key}={text}"]
+    return words + ["--draft"] * (not trial.is_fix)
+
+
+def _can_work(workspace: Workspace, stored: StoredRun, trial: _Trial) -> bool:
+    try:
+        mission = mission_of(workspace, stored.run, trial.settings)
+    except SunlineError:
+        return False
+    gone = {trial.without, *json.loads(stored.run["left_out"] or "[]")}
+    present, has_orbit = mission.sensors.keys() - gone, bool(mission.orbit or mission.site)
+    return not lacking(mission.estimator.name, mission, present, has_orbit=has_orbit)
+
+
+def _named_settings(mission: Mission, text: str) -> dict[str, Any]:
+    """Each "sensors.NAME.key = value" in a sentence."""
+    names, found = "|".join(map(re.escape, mission.sensors)), {}
+    for match in re.finditer(rf"(sensors\.(?:{names})\.\w+) = ", text):
+        with contextlib.suppress(ValueError):
+            found[match[1]] = json.JSONDecoder().raw_decode(text, match.end())[0]
+    return found
+
+
+def _fixes(mission: Mission, causes: list[str]) -> Iterator[_Trial]:
+    """All the settings that the diagnosis names, together; and then with each rival explanation in its place."""
+    parts = [[_named_settings(mission, own) for own in cause.split(" It fits as well if ")] for cause in causes]
+    likeliest = {key: value for own in parts for key, value in own[0].items()}
+    clocks = [key for key in likeliest if key.endswith((".time_scale", ".time_shift_s", ".time_format"))]
+    is_shared = any(re.search("on that clock|Unix and GPS epochs", cause) for cause in causes)
+    if clocks and is_shared and not any("the tags of" in cause for cause in causes):
+        _, first, key = clocks[0].split(".")
+        for name, sensor in mission.sensors.items():
+            if all(getattr(sensor, own) == getattr(mission.sensors[first], own) for own in ("time_format", "clock")):
+                likeliest.setdefault(f"sensors.{name}.{key}", likeliest[clocks[0]])
+    if likeliest:
+        text = "Solve it with the setting that the data point to. If that mends it, correct the mission file too."
+        yield _Trial(text, likeliest, is_fix=True)
+    for first_choice, *rivals in parts:
+        for rival in filter(None, rivals):
+            others = {key: value for key, value in likeliest.items() if key not in first_choice}
+            yield _Trial("Or, in its place, try what fits as well.", others | rival)
+
+
+def _guesses(mission: Mission, stored: StoredRun, cause: str) -> Iterator[_Trial]:
+    estimator, asked = stored.run["estimator"], mission.estimator
+    automatic = {"name": "auto"} if asked.name != "auto" else {}
+    if not asked.smooth and "strayed" in cause:
+        yield _Trial("Smooth the history.", automatic | {"smooth": True})
+    is_limited = estimator in (*SINGLE_FRAME, "mag-rate") or stored.run["status"] == "failed"
+    if automatic and (is_limited or re.search(f"strayed|{_BLAMES_MODEL}", cause)):
+        yield _Trial(f"Let Sunline choose the estimator, in place of {estimator}.", automatic)
+    if estimator in SINGLE_FRAME and not automatic:
+        yield _Trial("Try a filter, which bridges gaps and tells which sensor is at fault.", {"name": "model-ekf"})
+    blamed = [name for name in mission.sensors if f'"{name}"' in cause]
+    blamed = blamed or [name for name in sensor_fits(stored) if "angle between the measured" in cause]
+    for name in blamed:
+        yield from _about_sensor(mission, name, cause)
+    if re.search(_BLAMES_SENSOR, cause):
+        for name in blamed:
+            yield _Trial(f'Leave "{name}" out, to see whether the rest agree.', automatic, name)
+    if "inertia" in cause and mission.spacecraft.inertia and mission.spacecraft.inertia_sigma < 0.2:
+        yield _Trial("Allow for an inertia that is further off.", {"spacecraft.inertia_sigma": 0.2})
+    if re.search(_BLAMES_MODEL, cause):
+        others = {"mekf": "follows the gyro and needs no torques", "predictive": "solves for unreported torques"}
+        for name in (name for name in others if name != estimator):
+            yield _Trial(f"Try the estimator that {others[name]}.", {"name": name})
+
+
+def _about_sensor(mission: Mission, name: str, cause: str) -> Iterator[_Trial]:
+    sensor, key, number = mission.sensors[name], f"sensors.{name}", r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
+    if "has one axis flipped" in cause:
+        x, y, z = (sensor.scale * 3)[:3]
+        yield _Trial(f'Flip z of "{name}". If another axis is the wrong one, flip that.', {f"{key}.scale": [x, y, -z]})
+    if found := re.search(rf"{re.escape(key)}\.scale from its data sheet: near {number}", cause):
+        yield _Trial(f'Take the readings of "{name}" for counts.', {f"{key}.scale": float(found[1])})
+    if found := re.search(rf"comes out at {number},.* raise ({re.escape(key)}\.\w+)", cause):
+        yield _Trial("Allow an error as large as was found.", {found[2]: abs(float(found[1]))})
+    if "differs from IGRF" in cause and getattr(sensor, "choice", "auto") not in ("auto", "own"):
+        yield _Trial(f'Fit a calibration of "{name}" to the data.', {f"{key}.calibration": "auto"})
+    if found := re.search(rf"are {number} times its stated noise", cause):
+        noise = "noise" if hasattr(sensor, "noise") else "noise_deg"
+        stated = float(f"{getattr(sensor, noise) * float(found[1]):.2g}")
+        yield _Trial(f'If "{name}" really is that noisy, say so.', {f"{key}.{noise}": stated})

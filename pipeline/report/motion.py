@@ -1,0 +1,159 @@
+"""The plots of a history: attitude in the form that suits the motion, rates, uncertainty and the other states."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pipeline.report.figures import Panels, Trace, by_axis
+from pipeline.report.spin import inertia_of, spin_of, wheel_momentum
+from pipeline.report.units import figure, milliseconds
+from spacecraft.arrays import Floats, Quaternions, Vectors
+from spacecraft.rotations import is_spinning
+from storage.runs import StoredRun
+from storage.workspace import Workspace
+
+_DEGREES = 180 / np.pi
+_LEAST_CONING_DEG = 1e-4
+_STATES = {
+    "bias_rad_s": ("bias", "deg/h", 3600 * _DEGREES),
+    "bias_rad": ("bias", "deg", _DEGREES),
+    "bias_nt": ("bias left after calibration", "nT", 1.0),
+    "bias_m_s2": ("bias", "m/s²", 1.0),
+    "mounting_rad": ("misalignment", "deg", _DEGREES),
+    "albedo": ("stray light", "Sun", 1.0),
+    "torque_nm": ("unmodelled torque", "N m", 1.0),
+    "dipole_am2": ("residual dipole", "A m²", 1.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    workspace: Workspace
+    stored: StoredRun
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        return self.stored.table("history")
+
+    @cached_property
+    def time(self) -> Floats:
+        return milliseconds(self.history["time_utc"])
+
+    @cached_property
+    def rate(self) -> Vectors:
+        return self.vectors("w*")
+
+    @cached_property
+    def sigma_deg(self) -> Vectors:
+        return self.vectors("sigma_*_deg")
+
+    @cached_property
+    def has_attitude(self) -> bool:
+        return bool(self.history["qw"].notna().any())
+
+    @cached_property
+    def is_on_ground(self) -> bool:
+        return "site" in json.loads(self.stored.run["mission"])
+
+    @cached_property
+    def is_spinning(self) -> bool:
+        rate = self.rate[:: len(self.rate) // 20_000 + 1]
+        rate = rate[np.isfinite(rate[:, 0])]
+        return len(rate) > 0 and not self.is_on_ground and is_spinning(rate)
+
+    def vectors(self, pattern: str, axes: str = "xyz") -> Floats:
+        """The columns that have each axis in place of the last star."""
+        before, _, after = pattern.rpartition("*")
+        return np.array([self.history[before + axis + after].to_numpy(float) for axis in axes]).T
+
+    def attitude(self, *, as_spinner: bool) -> tuple[str, Panels]:
+        """A caption, and the panels."""
+        if not self.has_attitude:
+            return "", {}
+        if as_spinner:
+            return self._spin()
+        if self.history["roll_deg"].notna().any():
+            frame = "against north, east and down" if self.is_on_ground else "in LVLH"
+            angles = [self.history[f"{name}_deg"].to_numpy(float) for name in ("roll", "pitch", "yaw")]
+        else:
+            frame, angles = "against GCRF, since there is no orbit", _angles_deg(self.vectors("q*", "xyzw"))
+        panels = {
+            f"{name} (deg)": [Trace(self.time, _least_wrapped(values), style="angle")]
+            for name, values in zip(("roll", "pitch", "yaw"), angles, strict=True)
+        }
+        return f"The body's 3-2-1 angles {frame}.", panels
+
+    def _spin(self) -> tuple[str, Panels]:
+        attitude, inertia = self.vectors("q*", "xyzw"), inertia_of(self.stored)
+        known = np.isfinite(attitude[:, 3]) & np.isfinite(self.rate[:, 0])
+        time, tai = self.time[known], self.history["tai_ns"].to_numpy()[known]
+        wheel = None if inertia is None else wheel_momentum(self.workspace, self.stored, tai)
+        spin = spin_of(attitude[known], self.rate[known], inertia, wheel)
+        pointing = "the angular momentum" if inertia is not None else "the rate vector (the mission gives no inertia)"
+        is_coning = spin.coning_deg > _LEAST_CONING_DEG
+        coning = f"Coning is that axis's angle from body {spin.body_axis}: {figure(spin.coning_deg, 2)}°."
+        caption = (
+            f"Right ascension and declination are of {pointing}, in GCRF. Nutation is its angle from the principal "
+            f"axis. {coning if is_coning else f'That axis is body {spin.body_axis}, so there is no coning.'}"
+        )
+        ends = time[[0, len(time) // 2, -1]]
+        return caption, {
+            "right ascension\n(deg)": [Trace(time, _least_wrapped(spin.right_ascension_deg), style="angle")],
+            "declination\n(deg)": [Trace(time, spin.declination_deg)],
+            "spin rate\n(rpm)": [Trace(time, spin.rate_rpm)],
+            "nutation\n(deg)": [Trace(time, spin.nutation_deg)],
+            "coning\n(deg)": [Trace(ends, np.full(3, spin.coning_deg))] * is_coning,
+        }
+
+    def rates(self) -> Panels:
+        return {
+            f"{own.name} (deg/s)": [Trace(own.time, own.values)] for own in by_axis(self.time, _DEGREES * self.rate)
+        }
+
+    def envelope(self) -> Panels:
+        """Of the attitude; or of the rates, from an estimator that gives nothing else."""
+        if "rate_sigma_rad_s.x" in self.history:
+            return {"3σ of rate (deg/s)": by_axis(self.time, 3 * _DEGREES * self.vectors("rate_sigma_rad_s.*"))}
+        return {"3σ (deg)": by_axis(self.time, 3 * self.sigma_deg)}
+
+    def states(self) -> dict[str, Panels]:
+        """By heading. One that stays constant and is among the run's parameters is left to their table."""
+        found, listed = {}, {(row["owner"], row["name"].partition("_")[0]) for row in self.stored.parameters}
+        for name in (str(column).removesuffix(".x") for column in self.history if str(column).endswith(".x")):
+            owner, _, quantity = name.rpartition(".")
+            if quantity not in _STATES:
+                continue
+            what, unit, factor = _STATES[quantity]
+            axes = "".join(axis for axis in "xyz" if f"{name}.{axis}" in self.history)
+            values = factor * self.vectors(f"{name}.*", axes)
+            if quantity == "torque_nm":
+                power = int(np.clip(-np.floor(np.log10(np.nanmax(np.abs(values)) + 1e-30) / 3), 0, 4))
+                values, unit = values * 1000.0**power, " mµnp"[power].strip() + unit
+            is_constant = np.allclose(values[:: len(values) // 100 + 1], values[-1], rtol=1e-3, atol=0)
+            if not (is_constant and quantity != "bias_rad_s" and (owner, quantity.partition("_")[0]) in listed):
+                heading = f"{owner}: {what}" if owner else what.capitalize()
+                found[heading] = {f"{what.split()[0 if 'bias' in what else -1]} ({unit})": by_axis(self.time, values)}
+        return found
+
+
+def _angles_deg(attitude: Quaternions) -> list[Floats]:
+    """3-2-1, as roll, pitch and yaw. NaN stays NaN."""
+    x, y, z, w = attitude.T
+    roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+    yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    return [_DEGREES * angle for angle in (roll, np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)), yaw)]
+
+
+def _least_wrapped(degrees: Floats) -> Floats:
+    """Cut half a turn from where it was, if that cut is crossed far less, as by a yaw that rests near 180°."""
+    some = degrees[:: len(degrees) // 20_000 + 1]
+    offset = 0 if (some < 0).any() else 180
+
+    def recut(angles: Floats) -> Floats:
+        return (angles + offset) % 360 - offset
+
+    before, after = (np.sum(np.abs(np.diff(own)) > 180) for own in (some, recut(some)))
+    return recut(degrees) if 2 * after < before else degrees

@@ -1,0 +1,97 @@
+"""A run's report."""
+
+import hashlib
+import importlib.metadata
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from calibration.joint import describe_undetermined
+from pipeline import calibration_text
+from pipeline.report import calibrations, residuals, spans, verdict
+from pipeline.report.advice import advise
+from pipeline.report.figures import Sheet
+from pipeline.report.motion import Motion
+from pipeline.report.pages import shared_script, write_page
+from pipeline.report.units import in_shown_unit, span_of
+from storage.calibrations import as_parameters
+from storage.runs import StoredRun
+from storage.workspace import Workspace
+
+
+def keep_report(workspace: Workspace, stored: StoredRun) -> Path:
+    """The run's report in the workspace, written unless it is there and up to date."""
+    path = workspace.folder / "reports" / f"{stored.run['run_id']}.html"
+    with suppress(OSError), path.open("rb") as page:
+        if _stamp(workspace, stored).encode() in page.read(500):
+            shared_script(path.parent)
+            return path
+    return _write(workspace, stored, path, stands_alone=False)
+
+
+def export_report(workspace: Workspace, stored: StoredRun, path: Path) -> Path:
+    """The report as a single file."""
+    return _write(workspace, stored, path, stands_alone=True)
+
+
+def _stamp(workspace: Workspace, stored: StoredRun) -> str:
+    """Changes when a failed run is solved after all, Sunline is upgraded, or its commands need another path."""
+    place = stored.run["status"] != "good" and workspace.folder
+    facts = stored.run["created_utc"], place, importlib.metadata.version("sunline")
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
+
+
+def _write(workspace: Workspace, stored: StoredRun, path: Path, *, stands_alone: bool) -> Path:
+    run = stored.run
+    sheet, results = (Sheet(), {}) if run["status"] == "failed" else _results(workspace, stored)
+    values = {
+        "stamp": _stamp(workspace, stored),
+        "run": run,
+        "files": stored.files,
+        "mission": tomli_w.dumps(json.loads(run["mission"])),
+        "advice": advise(workspace, stored),
+    }
+    return write_page(path, "pass.html" if results else "run.html", sheet, values | results, stands_alone=stands_alone)
+
+
+def _results(workspace: Workspace, stored: StoredRun) -> tuple[Sheet, dict[str, Any]]:
+    motion, span = Motion(workspace, stored), span_of(stored.run)
+    sheet, in_use = Sheet(spans.shading(motion)), spans.sensors_in_use(motion)
+    caption, attitude = motion.attitude(as_spinner=motion.is_spinning)
+    kinds = {name: sensor["kind"] for name, sensor in json.loads(stored.run["mission"])["sensors"].items()}
+    return sheet, {
+        "doubts": verdict.reasons(stored, "suspect"),
+        "warnings": verdict.reasons(stored, "warning"),
+        "manoeuvres": verdict.reasons(stored, "slew", "torque"),
+        "most_reasons": verdict.MOST_REASONS,
+        "accuracy": verdict.accuracy(motion),
+        "fits": verdict.sensor_fits(stored),
+        "in_use": sheet.lanes([bars for bars, _ in in_use], span),
+        "shares": {bars.lane: share for bars, share in in_use},
+        "attitude_caption": caption,
+        "attitude": sheet.timed(attitude, span),
+        "envelope": sheet.timed(motion.envelope(), span, 140, rangemode="tozero"),
+        "rates": sheet.timed(motion.rates(), span),
+        "sensors": [
+            {
+                "name": name,
+                "kind": kinds[name],
+                "plot": sheet.timed(residuals.over_time(components), span),
+                "histogram": residuals.histogram(sheet, components),
+                "correlogram": residuals.correlogram(sheet, components),
+                "statistics": [in_shown_unit(row) for row in stored.residual_stats if row["sensor"] == name],
+            }
+            for name, components in residuals.components_of(stored)
+        ],
+        "calibrations": list(calibrations.magnetometers(sheet, stored)),
+        "states": {heading: sheet.timed(panels, span, 130) for heading, panels in motion.states().items()},
+        "parameters": [
+            dict(row) | {"figures": calibration_text.with_error(row["value"], row["sigma"])}
+            for row in stored.parameters
+        ],
+        "undetermined": describe_undetermined(as_parameters(stored.parameters)),
+        "gyros": list(calibrations.gyros(sheet, stored)),
+    }

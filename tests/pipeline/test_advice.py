@@ -1,0 +1,83 @@
+"""The commands that a suspect or failed run's report offers, pasted as a shell would read them."""
+
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from pipeline import process
+from tests.pipeline.helpers import query, spoil_the_field
+from tests.pipeline.pages import Page
+
+pytestmark = pytest.mark.usefixtures("downlink")
+WORKSPACE = "it's a $workspace"
+
+
+@pytest.fixture
+def paste(sunline, monkeypatch, tmp_path):
+    """Runs a command from another folder, and gives the status of the run that it names."""
+
+    def run(command):
+        monkeypatch.chdir(tmp_path)
+        code, out, err = sunline(*shlex.split(command)[1:])
+        assert code == 0, err
+        return out.splitlines()[2].split()[1] if "reprocess" in command else out
+
+    return run
+
+
+def offered(settings=None):
+    (done,) = process(".", workspace=WORKSPACE, settings=settings).passes
+    assert done.status != "good"
+    return Page(done.report).commands
+
+
+@pytest.mark.parametrize(
+    ("mistake", "fix"),
+    [
+        ({"sensors.gps.conjugate": True}, "sensors.gps.conjugate=false"),
+        ({"sensors.magnetometer.unit": "uT"}, "sensors.magnetometer.unit=nT"),
+        ({"sensors.magnetometer.columns": ["by", "bx", "bz"]}, 'sensors.magnetometer.columns=["bx","by","bz"]'),
+        ({"sensors.gps.conjugate": True, "sensors.magnetometer.unit": "uT"}, "sensors.gps.conjugate=false"),
+    ],
+)
+def test_the_first_command_mends_a_mistake_in_the_mission_file(paste, downlink, mistake, fix):
+    command = offered(mistake)[0]
+    assert fix in shlex.split(command)
+    assert paste(command) == "good"
+    assert query("SELECT status FROM runs WHERE is_current", downlink / WORKSPACE).status.tolist() == ["good"]
+
+
+def test_a_faulty_sensor_is_left_out_in_a_draft_whatever_its_name(paste, downlink):
+    name = "-tam 'A'; $(x)"
+    mission = Path("mission.toml")
+    mission.write_text(mission.read_text().replace("[sensors.magnetometer]", f'[sensors."{name}"]'))
+    spoil_the_field(45, 54)
+    first, *others = offered()
+    assert f"--without={name}" in shlex.split(first)
+    assert paste(first) == "good"
+    assert query("SELECT status FROM runs WHERE is_current", downlink / WORKSPACE).status.tolist() == ["suspect"]
+    assert not any("mekf" in command for command in others)  # There is no gyro.
+    for command in others:
+        paste(command)
+    (good,) = Path().glob("*-good.csv")
+    assert set(pd.read_csv(good).quality) == {"good"}
+
+
+def test_a_noise_that_was_stated_too_low_is_raised(paste):
+    command = offered({"sensors.gps.noise_deg": 0.02, "name": "model-ekf"})[0]
+    assert "sensors.gps.noise_deg=" in command
+    assert paste(command) == "good"
+
+
+def test_an_estimator_that_leaves_holes_gives_way_to_auto(paste):
+    command = offered({"name": "q-method"})[0]
+    assert "--estimator auto" in command
+    assert paste(command) == "good"
+
+
+def test_a_pass_that_no_setting_can_mend_gets_no_reprocess(paste):
+    (done,) = process("wheel.csv").passes
+    (command,) = Page(done.report).commands
+    assert "needs a sensor of the attitude" in paste(command)
