@@ -18,8 +18,6 @@ from spacecraft.errors import ReadError
 from spacecraft.markup import is_xml
 from spacecraft.text import head_of, is_binary, marked_encoding, size_of
 
-__all__ = ["Request", "Table", "head_text", "read_tables"]
-
 _HEAD = 100_000
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password. Save it as xlsx or CSV",

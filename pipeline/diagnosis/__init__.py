@@ -11,8 +11,6 @@ from pipeline.diagnosis.witnesses import WITNESS_KINDS, Sky, Witness
 from spacecraft import Mission, Orbit, Site, Telemetry
 from spacecraft.arrays import SECOND
 
-__all__ = ["Finding", "diagnose", "rests_on_field"]
-
 _NO_ATTITUDE = ("gyro", "wheel", "torque", "position")
 
 

@@ -12,8 +12,6 @@ from pipeline.drafting.survey import Sample, Survey, survey
 from pipeline.drafting.times import Clock, clocks
 from spacecraft import UsageError
 
-__all__ = ["draft"]
-
 _NAMES = {"magnetometer": "mag", "quaternion": "attitude", "position": "gps", "sun_slit": "slit"}
 
 

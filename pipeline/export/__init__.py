@@ -9,8 +9,6 @@ from spacecraft import UsageError
 from spacecraft.timescales import Scale
 from storage.workspace import Workspace, write_atomically
 
-__all__ = ["Choice", "export"]
-
 
 def export(
     workspace: Workspace, choice: Choice, form: str, target: Path, scale: Scale = "UTC", naif_id: int = -999

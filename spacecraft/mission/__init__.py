@@ -1,23 +1,15 @@
 """The mission file: what the spacecraft is, and where its telemetry is found."""
 
-from spacecraft.mission.base import Sensor
-from spacecraft.mission.loading import load_mission
-from spacecraft.mission.model import Mission, PassRule
-from spacecraft.mission.sensors import GpsPhase, Gyro, Magnetometer, Position, QuaternionSensor, SlitSunSensor, SunCells
-from spacecraft.mission.settings import EstimatorName, Settings
-
-__all__ = [
-    "EstimatorName",
-    "GpsPhase",
-    "Gyro",
-    "Magnetometer",
-    "Mission",
-    "PassRule",
-    "Position",
-    "QuaternionSensor",
-    "Sensor",
-    "Settings",
-    "SlitSunSensor",
-    "SunCells",
-    "load_mission",
-]
+from spacecraft.mission.base import Sensor as Sensor
+from spacecraft.mission.loading import load_mission as load_mission
+from spacecraft.mission.model import Mission as Mission
+from spacecraft.mission.model import PassRule as PassRule
+from spacecraft.mission.sensors import GpsPhase as GpsPhase
+from spacecraft.mission.sensors import Gyro as Gyro
+from spacecraft.mission.sensors import Magnetometer as Magnetometer
+from spacecraft.mission.sensors import Position as Position
+from spacecraft.mission.sensors import QuaternionSensor as QuaternionSensor
+from spacecraft.mission.sensors import SlitSunSensor as SlitSunSensor
+from spacecraft.mission.sensors import SunCells as SunCells
+from spacecraft.mission.settings import EstimatorName as EstimatorName
+from spacecraft.mission.settings import Settings as Settings
