@@ -63,13 +63,9 @@ def forward(solution: Solution, form: int) -> Solution:
 
 def unscented(solution: Solution) -> Solution:
     """The unscented filter's history, smoothed unless the mission says otherwise."""
-    smoother = Smoother(solution, RATE_FORM)
-    errors, covariances, _, _ = smoother.sweep
-    errors[0], covariances[0] = _start(solution, RATE_FORM)
-    filter_unscented(
-        smoother.model, solution.noise, smoother.timeline, smoother.states, smoother.rejected, smoother.sweep
-    )
-    if not np.isfinite(errors).all():
+    smoother = Smoother(solution, RATE_FORM, filter_unscented)
+    smoother.sweeper.forward(solution.noise, smoother.states, smoother.rejected, _start(solution, RATE_FORM))
+    if not np.isfinite(smoother.sweep.errors).all():
         raise EstimationError("The unscented filter diverged. Use auto.")
     if solution.layout.observations.mission.estimator.smooth:
         smoother.run_back()

@@ -1,17 +1,19 @@
 """Iterate the smoother over a pass until trajectory, outliers and noise levels all agree."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from estimators.inertia import InertiaLeash
-from estimators.kernels.smoother import Evidence, Sweep, filter_errors, smooth_errors
+from estimators.kernels.smoother import Evidence, filter_errors
 from estimators.kernels.states import convert_all, correct_all
-from estimators.kernels.types import NOISE_INPUTS, RATE_FORM
+from estimators.kernels.types import RATE_FORM
 from estimators.layout import Levels
 from estimators.loosening import Loosener, extended, pruned, with_margins
 from estimators.priors import first_values, prior
 from estimators.solution import Solution, Start, chi_squares
+from estimators.sweeping import Sweeper
 from estimators.tuning import Tuner
 from spacecraft.arrays import Floats
 from spacecraft.errors import EstimationError
@@ -33,15 +35,15 @@ SETTLED = 0.3
 class Smoother:
     """A trajectory in one formulation, and the room to smooth its errors."""
 
-    def __init__(self, start: Start, form: int) -> None:
+    def __init__(self, start: Start, form: int, forward: Callable[..., float] = filter_errors) -> None:
         self.layout = layout = start.layout
         self.model, self.timeline = layout.model(form), layout.observations.timeline
-        self.states, self.rejected, size = start.states.copy(), start.rejected.copy(), layout.size
+        self.states, self.rejected = start.states.copy(), start.rejected.copy()
         self.levels, self.loosening, self.surprise = start.levels, start.loosening, 0.0
         self.leash = InertiaLeash(layout)
         convert_all(layout.model(RATE_FORM), self.timeline, self.states, form)
-        shapes = (size,), (size, size), (size,), (6, size + NOISE_INPUTS)
-        self.sweep = Sweep(*(np.zeros((len(self.states), *shape)) for shape in shapes))
+        self.sweeper = Sweeper(self.model, self.timeline, forward)
+        self.sweep = self.sweeper.sweep
 
     def run(self, levels: Levels, loosening: Floats) -> Evidence:
         """Sweep forward and back, leaving the errors and their covariances in `sweep`."""
@@ -50,42 +52,37 @@ class Smoother:
 
     def run_forward(self, levels: Levels, loosening: Floats) -> float:
         self.levels, self.loosening = dict(levels), loosening
-        (noise, _), (errors, covariances, _, _) = self.layout.noise(levels, loosening), self.sweep
-        errors[0], covariances[0] = prior(self.layout, self.model.form, levels, self.states[0])
-        self.leash.restrain(self.states[0], errors[0], covariances[0])
-        self.surprise = filter_errors(self.model, noise, self.timeline, self.states, self.rejected, self.sweep)
+        noise, known = (
+            self.layout.noise(levels, loosening)[0],
+            prior(self.layout, self.model.form, levels, self.states[0]),
+        )
+        self.leash.restrain(self.states[0], *known)
+        self.surprise = self.sweeper.forward(noise, self.states, self.rejected, known)
         for index, channel in enumerate(self.layout.observations.channels):  # Numbers that a residual does not have.
             self.surprise -= (3 - channel.freedom) * len(channel.rows) * np.log(noise.sample[index])
         return self.surprise
 
     def run_back(self) -> Evidence:
-        (noise, _), (errors, covariances, _, _) = self.layout.noise(self.levels, self.loosening), self.sweep
-        sensors, steps = len(self.model.kind), len(self.states)
-        evidence = Evidence(
-            *(np.zeros((*rows, 2)) for rows in ([3], [self.layout.size], [steps, 4], [sensors], [sensors]))
-        )
-        smooth_errors(self.model, noise, self.timeline, self.states, self.rejected, self.sweep, evidence)
-        if not (np.isfinite(errors).all() and np.all(np.einsum("kii->ki", covariances[:, :3, :3]) > 0)):
+        evidence = self.sweeper.back()
+        if not (np.isfinite(self.sweep.errors).all() and np.all(self.sweep.variances[:, :3] > 0)):
             raise EstimationError("The smoother diverged. Check the inertia, and the sensors' units and mounting.")
         return evidence
 
     def first(self) -> tuple[Floats, Floats]:
         """What the last sweep says of the quantities that have priors, and their covariance."""
         values, slopes = first_values(self.layout, self.states[0])
-        return values + slopes @ self.sweep.errors[0], slopes @ self.sweep.covariances[0] @ slopes.T
+        return values + slopes @ self.sweep.errors[0], slopes @ self.sweeper.covariance @ slopes.T
 
     def correct(self, fraction: float = 1.0) -> None:
         correct_all(self.model, self.timeline, self.states, fraction * self.sweep.errors)
 
     def solution(self, *, converged: bool) -> Solution:
-        layout, states, covariances = self.layout, self.states.copy(), self.sweep.covariances
+        layout, states, (_, variances, attitude, with_clock) = self.layout, self.states.copy(), self.sweep
         convert_all(self.model, self.timeline, states, RATE_FORM)
-        attitude = covariances[:, :3, :3].copy()
         if layout.clock in layout.blocks:  # That of the attitude which `Solution.motion` gives.
             at, rate = layout.blocks[layout.clock].start, states[:, 4:7]
-            across = (covariances[:, :3, at] - 0.5 * covariances[:, at, at, None] * rate)[:, :, None] * rate[:, None, :]
-            attitude -= across + across.swapaxes(1, 2)
-        motion = np.einsum("kii->ki", covariances[:, 3:6, 3:6]).copy()
+            across = (with_clock - 0.5 * variances[:, at, None] * rate)[:, :, None] * rate[:, None, :]
+            attitude = attitude - across - across.swapaxes(1, 2)
         return Solution(
             layout,
             states,
@@ -93,8 +90,8 @@ class Smoother:
             self.levels,
             self.loosening,
             attitude,
-            motion,
-            covariances[0].copy(),
+            variances[:, 3:6].copy(),
+            self.sweeper.covariance,
             self.surprise,
             converged,
         )
@@ -112,13 +109,13 @@ def smooth(start: Start, form: int, to_beat: float = np.inf) -> Solution:
 
 def _iterate(start: Start, form: int, to_beat: float) -> Solution:
     smoother, tuner, loosener = Smoother(start, form), Tuner(start.layout, start.levels), Loosener(start)
-    (errors, covariances, _, _), leash = smoother.sweep, smoother.leash
+    (errors, _, attitude, _), leash = smoother.sweep, smoother.leash
     least, in_vain = np.inf, 0
     for count in range(MOST_SWEEPS):
         rejected = smoother.rejected.copy()
         evidence = smoother.run(tuner.levels, loosener.loosening(tuner.levels))
         turn = np.linalg.norm(errors[:, :3], axis=1).max()
-        movement = float(np.sqrt(np.mean(chi_squares(errors[:, :3], covariances[:, :3, :3])) / 3))
+        movement = float(np.sqrt(np.mean(chi_squares(errors[:, :3], attitude)) / 3))
         fraction = min(LARGEST_CORRECTION / max(turn, LARGEST_CORRECTION), leash.allow(smoother.states[0], errors[0]))
         first = smoother.first()
         smoother.correct(fraction if count < HALVE_AFTER else fraction / 2)

@@ -16,6 +16,9 @@ Quat = tuple[float, float, float, float]
 ZERO: Vec = (0.0, 0.0, 0.0)
 IDENTITY: Mat = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
+_SMALL_SQUARE = 1e-3
+"""Of an angle for which the series below are exact to rounding, and far quicker than the functions."""
+
 
 @compiled
 def vector_at(values: Floats, first: int) -> Vec:
@@ -91,6 +94,11 @@ def times(m: Mat, v: Vec) -> Vec:
 
 
 @compiled
+def cross_matrix(v: Vec) -> Mat:
+    return (0.0, -v[2], v[1]), (v[2], 0.0, -v[0]), (-v[1], v[0], 0.0)
+
+
+@compiled
 def determinant(m: Mat) -> float:
     return dot(m[0], cross(m[1], m[2]))
 
@@ -138,18 +146,43 @@ def unrotate(q: Quat, v: Vec) -> Vec:
 
 
 @compiled
+def inverse_matrix(q: Quat) -> Mat:
+    """The matrix that does what `unrotate` does."""
+    x, y, z, w = q
+    return (
+        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y + w * z), 2.0 * (x * z - w * y)),
+        (2.0 * (x * y - w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z + w * x)),
+        (2.0 * (x * z + w * y), 2.0 * (y * z - w * x), 1.0 - 2.0 * (x * x + y * y)),
+    )
+
+
+@compiled
 def from_rotation_vector(v: Vec) -> Quat:
-    angle = norm(v)
-    k = math.sin(0.5 * angle) / angle if angle > 0.0 else 0.5
-    return k * v[0], k * v[1], k * v[2], math.cos(0.5 * angle)
+    square = dot(v, v)
+    if square < _SMALL_SQUARE:
+        k = 0.5 - square * (1 / 48 - square * (1 / 3840))
+        w = 1.0 - square * (1 / 8 - square * (1 / 384 - square * (1 / 46080)))
+    else:
+        angle = math.sqrt(square)
+        k, w = math.sin(0.5 * angle) / angle, math.cos(0.5 * angle)
+    return k * v[0], k * v[1], k * v[2], w
+
+
+@compiled
+def angle_over_sine(sine: Vec, cosine: float) -> float:
+    """The factor that makes a vector as long as the angle of which it and the cosine are the two sides."""
+    square, inverse = dot(sine, sine), 1.0 / cosine
+    t = square * inverse * inverse
+    if cosine > 0.0 and t < _SMALL_SQUARE:
+        return inverse * (1.0 - t * (1 / 3 - t * (1 / 5 - t * (1 / 7 - t * (1 / 9)))))
+    return math.atan2(math.sqrt(square), cosine) / math.sqrt(square) if square else 0.0
 
 
 @compiled
 def to_rotation_vector(q: Quat) -> Vec:
     """The shorter of the two turns that q stands for."""
     axis = q[0], q[1], q[2]
-    angle = 2.0 * math.atan2(norm(axis), abs(q[3]))
-    return scale(math.copysign(angle, q[3]), unit(axis))
+    return scale(math.copysign(2.0 * angle_over_sine(axis, abs(q[3])), q[3]), axis)
 
 
 @compiled

@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
-from spacecraft.arrays import Floats, Integers, Times, Vectors
+from spacecraft.arrays import Floats, Times, Vectors
 from spacecraft.compiler import compiled
 from spacecraft.errors import RangeError
 from spacecraft.frames import to_gcrf
+from spacecraft.lanes import LANES, Lanes, each, fused, load, store, zero
 from spacecraft.rotations import transform
 from spacecraft.timescales import format_utc
 
@@ -47,8 +48,13 @@ def field_itrf(time: Times, position: Vectors) -> Vectors:
         )
     before = np.minimum(np.searchsorted(epochs, time, side="right") - 1, len(epochs) - 2)
     fraction = (time - epochs[before]) / (epochs[before + 1] - epochs[before])
-    field = np.empty((len(time), 3))
-    _synthesise(np.ascontiguousarray(position / _REFERENCE_RADIUS), before, fraction, g, h, field)
+    field, room = np.empty((len(time), 3)), np.zeros((2, _DEGREE + 2, _DEGREE + 2, LANES))
+    for epoch in range(before.min(initial=len(epochs)), before.max(initial=0) + 1):
+        rows = np.flatnonzero(before == epoch)
+        points = np.ones((4, len(rows) + LANES))  # The lanes past the end are worked out, and dropped.
+        points[:3, : len(rows)], points[3, : len(rows)] = position[rows].T / _REFERENCE_RADIUS, fraction[rows]
+        _synthesise(points, g[epoch : epoch + 2], h[epoch : epoch + 2], room)
+        field[rows] = points[:3, : len(rows)].T
     return field
 
 
@@ -59,38 +65,55 @@ def field_gcrf(time: Times, position: Vectors) -> Vectors:
 
 
 @compiled
-def _harmonics(x: float, y: float, z: float, v: Floats, w: Floats) -> None:
+def _harmonics(x: Lanes, y: Lanes, z: Lanes, v: Floats, w: Floats) -> None:
     """v[n, m] + i w[n, m] = r^-(n+1) P_nm(sin latitude) exp(i m longitude), in reference radii."""
-    inverse_square = 1.0 / (x * x + y * y + z * z)
-    x, y, z = x * inverse_square, y * inverse_square, z * inverse_square
-    v[0, 0], w[0, 0] = math.sqrt(inverse_square), 0.0
+    store(v[0, 0], 0, fused(x, x, fused(y, y, each(z, z))))
+    for lane in range(LANES):
+        v[0, 0, lane] = 1.0 / math.sqrt(v[0, 0, lane])
+    inverse_square = each(load(v[0, 0], 0), load(v[0, 0], 0))
+    x, y, z = each(x, inverse_square), each(y, inverse_square), each(z, inverse_square)
     for n in range(1, _DEGREE + 2):
         for m in range(n - 1):
-            a, b = (2 * n - 1) * z / (n - m), (n + m - 1) * inverse_square / (n - m)
-            v[n, m], w[n, m] = a * v[n - 1, m] - b * v[n - 2, m], a * w[n - 1, m] - b * w[n - 2, m]
-        v_corner, w_corner = (2 * n - 1) * v[n - 1, n - 1], (2 * n - 1) * w[n - 1, n - 1]
-        v[n, n - 1], w[n, n - 1] = z * v_corner, z * w_corner
-        v[n, n], w[n, n] = x * v_corner - y * w_corner, x * w_corner + y * v_corner
+            a, b = each((2 * n - 1) / (n - m), z), each(-(n + m - 1) / (n - m), inverse_square)
+            store(v[n, m], 0, fused(a, load(v[n - 1, m], 0), each(b, load(v[n - 2, m], 0))))
+            store(w[n, m], 0, fused(a, load(w[n - 1, m], 0), each(b, load(w[n - 2, m], 0))))
+        v_corner, w_corner = each(2.0 * n - 1, load(v[n - 1, n - 1], 0)), each(2.0 * n - 1, load(w[n - 1, n - 1], 0))
+        store(v[n, n - 1], 0, each(z, v_corner))
+        store(w[n, n - 1], 0, each(z, w_corner))
+        store(v[n, n], 0, fused(x, v_corner, each(each(-1.0, y), w_corner)))
+        store(w[n, n], 0, fused(x, w_corner, each(y, v_corner)))
 
 
 @compiled
-def _synthesise(position: Vectors, before: Integers, fraction: Floats, g: Floats, h: Floats, field: Vectors) -> None:
-    """Minus the gradient of the potential, with the coefficients linear in time between epochs."""
-    v, w = np.zeros((_DEGREE + 2, _DEGREE + 2)), np.zeros((_DEGREE + 2, _DEGREE + 2))
-    for k in range(len(position)):
-        _harmonics(position[k, 0], position[k, 1], position[k, 2], v, w)
-        e, late = before[k], fraction[k]
-        x = y = z = 0.0
+def _term(c: Lanes, s: Lanes, v: Floats, w: Floats) -> tuple[Lanes, Lanes]:
+    """The two parts of (c − i s)(v + i w)."""
+    real, imaginary = load(v, 0), load(w, 0)
+    return fused(c, real, each(s, imaginary)), fused(c, imaginary, each(each(-1.0, s), real))
+
+
+@compiled
+def _synthesise(points: Floats, g: Floats, h: Floats, room: Floats) -> None:
+    """Replace the rows x, y and z by minus the potential's gradient. The fourth is the way between two epochs."""
+    v, w = room[0], room[1]
+    for at in range(0, points.shape[1] - LANES, LANES):
+        _harmonics(load(points[0], at), load(points[1], at), load(points[2], at), v, w)
+        late = load(points[3], at)
+        x = y = z = zero()
         for n in range(1, _DEGREE + 1):
             for m in range(n + 1):
-                c = g[e, n, m] + late * (g[e + 1, n, m] - g[e, n, m])
-                s = h[e, n, m] + late * (h[e + 1, n, m] - h[e, n, m])
-                up = 0.5 if m else 1.0
-                x += up * (c * v[n + 1, m + 1] + s * w[n + 1, m + 1])
-                y += up * (c * w[n + 1, m + 1] - s * v[n + 1, m + 1])
-                z += (n - m + 1) * (c * v[n + 1, m] + s * w[n + 1, m])
+                c, s = (
+                    fused(late, g[1, n, m] - g[0, n, m], g[0, n, m]),
+                    fused(late, h[1, n, m] - h[0, n, m], h[0, n, m]),
+                )
+                up, (real, imaginary) = 0.5 if m else 1.0, _term(c, s, v[n + 1, m + 1], w[n + 1, m + 1])
+                x, y = fused(up, real, x), fused(up, imaginary, y)
+                z = fused(n - m + 1.0, _term(c, s, v[n + 1, m], w[n + 1, m])[0], z)
                 if m:
-                    down = 0.5 * (n - m + 2) * (n - m + 1)
-                    x -= down * (c * v[n + 1, m - 1] + s * w[n + 1, m - 1])
-                    y += down * (c * w[n + 1, m - 1] - s * v[n + 1, m - 1])
-        field[k, 0], field[k, 1], field[k, 2] = x, y, z
+                    down, (real, imaginary) = (
+                        0.5 * (n - m + 2) * (n - m + 1),
+                        _term(c, s, v[n + 1, m - 1], w[n + 1, m - 1]),
+                    )
+                    x, y = fused(-down, real, x), fused(down, imaginary, y)
+        store(points[0], at, x)
+        store(points[1], at, y)
+        store(points[2], at, z)

@@ -2,72 +2,81 @@
 
 import math
 
-from estimators.kernels.linear import copy_row, product, row_dot
+from estimators.kernels.linear import inner, mirror, product, put_each
+from estimators.kernels.room import Step, noises_at
 from estimators.kernels.types import ABSENT, NOISE_INPUTS, TORQUE_WALK, Model, Noise, column, put_column
-from spacecraft.algebra import Quat, put_vector, unrotate, vector_at
+from spacecraft.algebra import Quat, inverse_matrix, put_vector, times, vector_at
 from spacecraft.arrays import Floats
 from spacecraft.compiler import compiled
+from spacecraft.lanes import each, load, store
 
 
 @compiled
-def persistence(decay: float, duration: float) -> float:
-    return math.exp(-decay * abs(duration)) if decay else 1.0
+def set_duration(decay: Floats, duration: float, step: Step) -> None:
+    """Work out how Gauss-Markov states and random walks fare, unless the last step was as long."""
+    length = abs(duration)
+    if abs(length - step.duration[0]) > 1e-9 * length:
+        step.duration[0] = length
+        for i in range(len(decay)):
+            lost = -math.expm1(-decay[i] * length) if decay[i] else 0.0
+            step.keep[i], step.gather[i] = 1.0 - lost, lost * (1.0 - 0.5 * lost) / decay[i] if decay[i] else length
 
 
 @compiled
-def drift_variance(decay: float, diffusion: float, duration: float) -> float:
-    """What a Gauss-Markov state, or a random walk, gains in a step."""
-    return diffusion * (-math.expm1(-2.0 * decay * abs(duration)) / (2.0 * decay) if decay else abs(duration))
-
-
-@compiled
-def scale_noise_inputs(noise: Noise, step: int, duration: float, sensitivity: Floats) -> None:
-    """Make each noise column the effect of one standard deviation of that noise's mean over the step."""
-    size = len(noise.diffusion)
-    for j in range(NOISE_INPUTS):
-        sigma = math.sqrt((noise.process[j // 3] + noise.extra[step, j // 3]) / abs(duration))
-        for i in range(6):
-            sensitivity[i, size + j] *= sigma
-
-
-@compiled
-def diffusion_in(model: Model, noise: Noise, step: int, diffusion: Floats) -> None:
-    """The densities that drive the other states in one step."""
-    copy_row(noise.diffusion, diffusion)
+def set_drift(model: Model, noise: Noise, epoch: int, step: Step) -> None:
+    """For the step that ends at an epoch."""
+    for i in range(6, len(model.decay)):
+        step.drift[i] = noise.diffusion[i] * step.gather[i]
     if model.torque_at != ABSENT:
-        for i in range(3):
-            diffusion[model.torque_at + i] += noise.extra[step, TORQUE_WALK]
+        for i in range(model.torque_at, model.torque_at + 3):
+            step.drift[i] += noise.extra[epoch, TORQUE_WALK] * step.gather[i]
 
 
 @compiled
-def predict_covariance(
-    decay: Floats, diffusion: Floats, duration: float, sensitivity: Floats, before: Floats, moved: Floats, after: Floats
-) -> None:
-    """moved = Φ P, and after = Φ P Φᵀ + Q. `after` may be `before`."""
-    size = len(decay)
+def set_noise(model: Model, noise: Noise, epoch: int, step: Step) -> None:
+    """Set the drift, and make each noise column the effect of one standard deviation of that noise's mean."""
+    set_drift(model, noise, epoch, step)
+    at, per_second = noises_at(step.sensitivity), 1.0 / step.duration[0]
+    for source in range(3):
+        sigma = math.sqrt((noise.process[source] + noise.extra[epoch, source]) * per_second)
+        for j in range(3 * source, min(3 * source + 3, NOISE_INPUTS)):
+            step.sigmas[j] = sigma
+    for i in range(6):
+        store(step.sensitivity[i], at, each(load(step.sigmas, 0), load(step.sensitivity[i], at)))
+
+
+@compiled
+def predict_covariance(size: int, step: Step, before: Floats, after: Floats) -> None:
+    """after = Φ P Φᵀ + Q, and it may be `before`. The first six rows of Φ P are left in the step's `moved`."""
+    sensitivity, moved, keep, at = step.sensitivity, step.moved, step.keep, noises_at(step.sensitivity)
     product(sensitivity, before, moved)
+    for i in range(6):
+        store(moved[i], at, load(sensitivity[i], at))
+        put_each(1.0, keep, moved[i], after[i])
     for i in range(6, size):
-        keep = persistence(decay[i], duration)
-        for j in range(size):
-            moved[i, j] = keep * before[i, j]
-    for j in range(6):
-        for i in range(j, size):
-            after[i, j] = row_dot(moved, i, sensitivity, j, size)
-            if i < 6:
-                for k in range(size, size + NOISE_INPUTS):
-                    after[i, j] += sensitivity[i, k] * sensitivity[j, k]
-            after[j, i] = after[i, j]
-    for j in range(6, size):
-        keep = persistence(decay[j], duration)
-        for i in range(j, size):
-            after[i, j] = after[j, i] = keep * moved[i, j]
-        after[j, j] += drift_variance(decay[j], diffusion[j], duration)
+        put_each(keep[i], keep, before[i], after[i])
+        after[i, i] += step.drift[i]
+    for i in range(6):
+        for j in range(i, 6):
+            after[i, j] = inner(moved[i], sensitivity[j])
+    mirror(after, 6)
+
+
+@compiled
+def predict_error(step: Step, error: Floats) -> None:
+    s = step.sensitivity
+    turn = inner(s[0], error), inner(s[1], error), inner(s[2], error)
+    motion = inner(s[3], error), inner(s[4], error), inner(s[5], error)
+    put_each(1.0, step.keep, error, error)
+    put_vector(error, 0, turn)
+    put_vector(error, 3, motion)
 
 
 @compiled
 def turn_covariance(rotation: Quat, matrix: Floats) -> None:
     """Express the first three rows and columns in body axes that have turned."""
+    back = inverse_matrix(rotation)
     for j in range(len(matrix)):
-        put_column(matrix, 0, j, unrotate(rotation, column(matrix, 0, j)))
+        put_column(matrix, 0, j, times(back, column(matrix, 0, j)))
     for i in range(len(matrix)):
-        put_vector(matrix[i], 0, unrotate(rotation, vector_at(matrix[i], 0)))
+        put_vector(matrix[i], 0, times(back, vector_at(matrix[i], 0)) if i < 3 else column(matrix, 0, i))

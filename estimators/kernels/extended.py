@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from estimators.kernels.covariance import diffusion_in, predict_covariance, scale_noise_inputs, turn_covariance
-from estimators.kernels.linear import copy, copy_row
-from estimators.kernels.measurement import innovate, observation_for, surprise, update
-from estimators.kernels.propagation import propagate, scratch_for
+from estimators.kernels.covariance import predict_covariance, set_noise, turn_covariance
+from estimators.kernels.linear import clear_row, copy, copy_row
+from estimators.kernels.measurement import innovate, surprise, update
+from estimators.kernels.propagation import propagate
+from estimators.kernels.room import Room, room_for
 from estimators.kernels.sensors import observe
 from estimators.kernels.states import correct, motion_of
 from estimators.kernels.types import (
     GYRO,
-    NOISE_INPUTS,
     PHASE,
     QUATERNION,
     RATE_FORM,
@@ -54,7 +54,6 @@ def _reopen(form: int, angle: float, elapsed: float, covariance: Floats) -> None
             covariance[3 + i, 3 + i] += (0.3 * angle / elapsed) ** 2
 
 
-@compiled
 def extended_filter(
     model: Model,
     noise: Noise,
@@ -76,22 +75,38 @@ def extended_filter(
     the farther out it lies; shutting it out would leave a filter that had strayed no way back. Only a
     `yielding` filter widens its covariance when it has rejected `LOST_AFTER` in a row.
     """
-    size, direction = len(covariance), 1 if beyond > epoch else -1
-    scratch, observation = scratch_for(size), observation_for(size)
-    sensitivity, moved, error = np.zeros((6, size + NOISE_INPUTS)), np.zeros((size, size)), np.zeros(size)
-    diffusion = np.zeros(size)
-    total, misses, last_hit = 0.0, 0, timeline.seconds[epoch]
+    room, size = room_for(len(covariance)), len(covariance)
+    room.covariance[:size, :size] = covariance
+    total = _filter(model, noise, timeline, epoch, beyond, resume, yielding, state, room, states, covariances, rejected)
+    covariance[:] = room.covariance[:size, :size]
+    return total
+
+
+@compiled
+def _filter(
+    model: Model,
+    noise: Noise,
+    timeline: Timeline,
+    epoch: int,
+    beyond: int,
+    resume: bool,
+    yielding: bool,
+    state: Floats,
+    room: Room,
+    states: Floats,
+    covariances: Floats,
+    rejected: Flags,
+) -> float:
+    error, covariance, _, step, observation = room
+    direction, total, misses, last_hit = 1 if beyond > epoch else -1, 0.0, 0, timeline.seconds[epoch]
     for k in range(epoch + direction if resume else epoch, beyond, direction):
         if k != epoch:
-            step, duration = max(k, k - direction), timeline.seconds[k] - timeline.seconds[k - direction]
-            propagate(model, timeline, k - direction, k, state, sensitivity, scratch)
-            scale_noise_inputs(noise, step, duration, sensitivity)
-            diffusion_in(model, noise, step, diffusion)
-            predict_covariance(model.decay, diffusion, duration, sensitivity, covariance, moved, covariance)
-        wheel = forcing_at(timeline, k).wheel
+            propagate(model, timeline, k - direction, k, state, step, True)
+            set_noise(model, noise, max(k, k - direction), step)
+            predict_covariance(len(model.decay), step, covariance, covariance)
         for row in range(timeline.first[k], timeline.first[k + 1]):
-            sensor = timeline.sensor[row]
-            observe(model, noise, timeline, row, state, motion_of(model, state, wheel), observation)
+            sensor, motion = timeline.sensor[row], motion_of(model, state, forcing_at(timeline, k).wheel)
+            observe(model, noise, timeline, row, state, motion, observation)
             if model.kind[sensor] >= PHASE:
                 observation.covariance[0, 0] += _curvature(vector_at(timeline.measured[row], 0), covariance) ** 2
             chi_square, gate = innovate(observation, covariance, 1.0, 1.0), noise.gate[sensor]
@@ -107,11 +122,10 @@ def extended_filter(
                     chi_square, misses = innovate(observation, covariance, 1.0, 1.0), 0
                 if misses == 0:
                     last_hit = timeline.seconds[k]
-            for i in range(size):
-                error[i] = 0.0
+            clear_row(error)
             update(observation, gate / max(chi_square, gate), error, covariance)
             if model.variant == 4:
-                correct(model, state, error, wheel)
+                correct(model, state, motion, error)
                 # Markley and Sedlak's (38): an unobserved rotation then stays put in inertial space.
                 turn_covariance(from_rotation_vector(vector_at(error, 0)), covariance)
             else:

@@ -7,18 +7,21 @@ two, the bias, is what a step carries over; the rate's error is the bias's, with
 
 import math
 
-from estimators.kernels.linear import fill
+from estimators.kernels.linear import clear
+from estimators.kernels.room import noises_at
 from estimators.kernels.types import ABSENT, Model, Timeline, axis, block, put_column, single
 from spacecraft.algebra import (
     Mat,
+    Quat,
     Vec,
     add,
     add_scaled,
     cross,
+    dot,
     from_rotation_vector,
-    norm,
+    multiply,
+    normalised,
     put_quaternion,
-    put_vector,
     quaternion_of,
     rotate,
     scale,
@@ -60,17 +63,25 @@ def gyro_slope(term: int, rate: Vec) -> Vec:
 @compiled
 def seen_after(turn: Vec, change: Vec) -> Vec:
     """A small change of a rotation vector, as a turn about the axes in which that rotation ends."""
-    angle, once = norm(turn), cross(turn, change)
-    if angle < 1e-4:
-        return add_scaled(change, -0.5, once)
-    twice = scale((angle - math.sin(angle)) / angle**3, cross(turn, once))
-    return add(add_scaled(change, (math.cos(angle) - 1.0) / angle**2, once), twice)
+    square, once = dot(turn, turn), cross(turn, change)
+    if square < 0.01:  # The series is then good to 1e-10.
+        of_once, of_twice = (
+            -0.5 + square * (1 / 24 - square * (1 / 720)),
+            1 / 6 - square * (1 / 120 - square * (1 / 5040)),
+        )
+    else:
+        angle = math.sqrt(square)
+        of_once, of_twice = (math.cos(angle) - 1.0) / square, (angle - math.sin(angle)) / (angle * square)
+    return add_scaled(add_scaled(change, of_once, once), of_twice, cross(turn, once))
 
 
 @compiled
-def follow_gyro(model: Model, timeline: Timeline, epoch: int, target: int, state: Floats, sensitivity: Floats) -> None:
+def follow_gyro(
+    model: Model, timeline: Timeline, epoch: int, target: int, state: Floats, sensitivity: Floats, linearised: bool
+) -> tuple[Quat, Vec]:
+    """The attitude and the rate at the target."""
     duration, drive = timeline.seconds[target] - timeline.seconds[epoch], timeline.drive
-    mounting_at, scale_at, size = model.mounting_at[-1], model.own_at[-1], len(model.decay)
+    mounting_at, scale_at, noises = model.mounting_at[-1], model.own_at[-1], noises_at(sensitivity)
     tilt, inverse = block(state, mounting_at), symmetric_inverse(gyro_matrix(state, scale_at))
     mounting, reading = from_rotation_vector(tilt), vector_at(drive[epoch], 0)
     to_end = times(inverse, subtract(vector_at(drive[target], 0), reading))
@@ -78,32 +89,34 @@ def follow_gyro(model: Model, timeline: Timeline, epoch: int, target: int, state
     first = vector_at(state, 4)
     last, mean = add(first, rotate(mounting, to_end)), add(first, rotate(mounting, to_mean))
     turn = add_scaled(scale(duration, mean), duration**2 / 12.0, cross(first, last))  # The second term is coning.
-    put_quaternion(state, turned(quaternion_of(state), turn))
-    put_vector(state, 4, last)
-    if sensitivity.shape[1] == 0:
-        return
-
-    fill(sensitivity, 0.0)
     step = from_rotation_vector(turn)
+    attitude = normalised(multiply(quaternion_of(state), step))
+    if not linearised:
+        return attitude, last
+
+    clear(sensitivity)
     for i in range(3):
         by_rate = seen_after(turn, scale(duration, axis(i)))
         put_column(sensitivity, 0, i, unrotate(step, axis(i)))
         put_column(sensitivity, 0, 3 + i, by_rate)
-        put_column(sensitivity, 0, size + i, scale(0.5 * duration, by_rate))
-        sensitivity[3 + i, 3 + i], sensitivity[3 + i, size + i], sensitivity[i, size + 3 + i] = 1.0, duration, duration
-    put_column(sensitivity, 0, size + 6, scale(duration, unit(mean)))
-    for term in range(3 + GYRO_TERMS):
-        if term < 3 and mounting_at != ABSENT:
+        put_column(sensitivity, 0, noises + i, scale(0.5 * duration, by_rate))
+        sensitivity[3 + i, 3 + i], sensitivity[3 + i, noises + i], sensitivity[i, noises + 3 + i] = (
+            1.0,
+            duration,
+            duration,
+        )
+    put_column(sensitivity, 0, noises + 6, scale(duration, unit(mean)))
+    for term in range(0 if mounting_at != ABSENT else 3, 3 + GYRO_TERMS if scale_at != ABSENT else 3):
+        if term < 3:
             index, about = mounting_at + term, seen_after(tilt, axis(term))
             of_mean, of_end = cross(about, to_mean), cross(about, to_end)
-        elif term >= 3 and scale_at != ABSENT:
+        else:
             index = scale_at + term - 3
             of_mean = scale(-1.0, times(inverse, gyro_slope(term - 3, to_mean)))
             of_end = scale(-1.0, times(inverse, gyro_slope(term - 3, to_end)))
-        else:
-            continue
         put_column(sensitivity, 0, index, seen_after(turn, scale(duration, rotate(mounting, of_mean))))
         put_column(sensitivity, 3, index, rotate(mounting, of_end))
+    return attitude, last
 
 
 @compiled

@@ -1,69 +1,48 @@
 """The one measurement update that all Kalman filters share."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from estimators.kernels.linear import add_transposed_product, cholesky, product, row_dot, solve_lower
+from estimators.kernels.linear import inner, mix_rows, mixed, pivot_of, product
+from estimators.kernels.room import Observation
+from estimators.kernels.types import column
+from spacecraft.algebra import add_scaled, dot, matrix_of, put_vector, scale, subtract, times, vector_at
 from spacecraft.arrays import Floats
 from spacecraft.compiler import compiled
-
-
-class Observation(NamedTuple):
-    """One observation, linearised about a state, and room to weigh it."""
-
-    residual: Floats
-    """(3,). A reading of one number leaves the other two at zero."""
-    slopes: Floats
-    """(3, n): H."""
-    covariance: Floats
-    """(3, 3): R."""
-    drift: Floats
-    """How fast the reading changes, which turns an error in its time tag into one in its value."""
-    rebate: Floats
-    """(1,): what to take off its surprise, where R was widened for an error that many readings share."""
-    whitened: Floats
-    """(3, n + 1): H P and the residual, after `innovate` both multiplied by the factor's inverse."""
-    factor: Floats
-    """(3, 3): the Cholesky factor of H P Hᵀ + R."""
-
-
-@compiled
-def observation_for(size: int) -> Observation:
-    return Observation(
-        np.zeros(3),
-        np.zeros((3, size)),
-        np.zeros((3, 3)),
-        np.zeros(3),
-        np.zeros(1),
-        np.zeros((3, size + 1)),
-        np.zeros((3, 3)),
-    )
+from spacecraft.lanes import LANES, each, load, store
 
 
 @compiled
 def discount(observation: Observation, error: Floats) -> None:
     """Take from the residual what is already known of the state's error."""
-    residual, slopes = observation.residual, observation.slopes
-    for i in range(3):
-        for j in range(len(error)):
-            residual[i] -= slopes[i, j] * error[j]
+    slopes = observation.slopes
+    known = inner(slopes[0], error), inner(slopes[1], error), inner(slopes[2], error)
+    put_vector(observation.residual, 0, subtract(vector_at(observation.residual, 0), known))
 
 
 @compiled
 def innovate(observation: Observation, covariance: Floats, state_weight: float, noise_weight: float) -> float:
     """The residual's chi-square against state_weight · H P Hᵀ + noise_weight · R."""
-    residual, slopes, own, _, _, whitened, factor = observation
-    size = len(covariance)
+    slopes, whitened, factor = observation.slopes, observation.whitened, observation.factor
     product(slopes, covariance, whitened)
     for i in range(3):
-        whitened[i, size] = residual[i]
         for j in range(i + 1):
-            factor[i, j] = state_weight * row_dot(whitened, i, slopes, j, size) + noise_weight * own[i, j]
-    cholesky(factor)
-    solve_lower(factor, whitened)
-    return whitened[0, size] ** 2 + whitened[1, size] ** 2 + whitened[2, size] ** 2
+            factor[i, j] = state_weight * inner(whitened[i], slopes[j]) + noise_weight * observation.covariance[i, j]
+
+    (xx, _, _), (yx, yy, _), (zx, zy, zz) = matrix_of(factor)
+    xx = pivot_of(xx, xx)
+    x = 1.0 / xx, 0.0, 0.0  # The rows of the factor's inverse.
+    yx, zx = yx * x[0], zx * x[0]
+    yy = pivot_of(yy - yx * yx, yy)
+    y = scale(1.0 / yy, add_scaled((0.0, 1.0, 0.0), -yx, x))
+    zy = (zy - zx * yx) * y[1]
+    zz = pivot_of(zz - zx * zx - zy * zy, zz)
+    z = scale(1.0 / zz, add_scaled(add_scaled((0.0, 0.0, 1.0), -zx, x), -zy, y))
+    factor[0, 0], factor[1, 0], factor[1, 1], factor[2, 0], factor[2, 1], factor[2, 2] = xx, yx, yy, zx, zy, zz
+
+    mix_rows((x, y, z), whitened)
+    standardised = times((x, y, z), vector_at(observation.residual, 0))
+    put_vector(observation.standardised, 0, standardised)
+    return dot(standardised, standardised)
 
 
 @compiled
@@ -80,8 +59,11 @@ def surprise(observation: Observation, chi_square: float, gate: float) -> float:
 @compiled
 def update(observation: Observation, weight: float, error: Floats, covariance: Floats) -> None:
     """The Kalman update after `innovate`, as if its covariance had been divided by the weight."""
-    whitened, size = observation.whitened, len(error)
-    for i in range(3):
-        for j in range(size):
-            error[j] += weight * whitened[i, j] * whitened[i, size]
-    add_transposed_product(-weight, whitened, whitened, covariance)
+    whitened, pull = observation.whitened, scale(weight, vector_at(observation.standardised, 0))
+    for j in range(len(error) // LANES):
+        at = j * LANES
+        x, y, z = load(whitened[0], at), load(whitened[1], at), load(whitened[2], at)
+        store(error, at, mixed(pull, x, y, z, load(error, at)))
+        x, y, z = each(-weight, x), each(-weight, y), each(-weight, z)
+        for i in range(len(covariance)):
+            store(covariance[i], at, mixed(column(whitened, 0, i), x, y, z, load(covariance[i], at)))

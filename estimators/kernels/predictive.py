@@ -1,13 +1,10 @@
 """The predictive filter of Crassidis, Markley, Lightsey and Ketchum, over a horizon of samples."""
 
-import numpy as np
-
-from estimators.kernels.linear import copy, copy_row, fill, product
-from estimators.kernels.measurement import Observation, observation_for
-from estimators.kernels.propagation import propagate, scratch_for
+from estimators.kernels.linear import clear, copy, copy_row, padded, product
+from estimators.kernels.propagation import propagate
+from estimators.kernels.room import Observation, Room, room_for
 from estimators.kernels.sensors import observe
-from estimators.kernels.states import motion_of
-from estimators.kernels.types import CORE, NOISE_INPUTS, SHIFT, Model, Noise, Timeline, block, column, forcing_at
+from estimators.kernels.types import CORE, SHIFT, Model, Noise, Timeline, block, column
 from spacecraft.algebra import add, dot, matrix_of, put_vector, scale, symmetric_inverse, times, vector_at
 from spacecraft.arrays import Flags, Floats
 from spacecraft.compiler import compiled
@@ -32,7 +29,6 @@ def _add_observation(observation: Observation, seen: Floats, normal: Floats, gra
             normal[i, j] += dot(weighted, column(seen, 0, j))
 
 
-@compiled
 def predictive_filter(
     model: Model, noise: Noise, timeline: Timeline, skipped: Flags, horizon: int, weight: float, states: Floats
 ) -> None:
@@ -43,28 +39,40 @@ def predictive_filter(
     integrated, where the paper expands them to second order, so the horizon may span a large turn.
     With a horizon of one and a short step, this is the paper's (19).
     """
-    size, at = len(model.decay), model.torque_at
-    scratch, observation = scratch_for(size), observation_for(size)
-    sensitivity, ahead = np.zeros((6, size + NOISE_INPUTS)), np.zeros(states.shape[1])
-    by_torque, stepped, seen = np.zeros((size, 3)), np.zeros((6, 3)), np.zeros((3, 3))
-    normal, gradient = np.zeros((3, 3)), np.zeros(3)
+    size = len(model.decay)
+    work = padded(size, 3), padded(6, 3), padded(3, 3), padded(3, 3), padded(3)
+    _filter(model, noise, timeline, skipped, horizon, weight, states, room_for(size), work)
+
+
+@compiled
+def _filter(
+    model: Model,
+    noise: Noise,
+    timeline: Timeline,
+    skipped: Flags,
+    horizon: int,
+    weight: float,
+    states: Floats,
+    room: Room,
+    work: tuple[Floats, Floats, Floats, Floats, Floats],
+) -> None:
+    (_, _, ahead, step, observation), (by_torque, stepped, seen, normal, gradient), at = room, work, model.torque_at
     for k in range(len(states) - 1):
         if k == 0 or _is_sample(timeline, skipped, k):
             # The prediction is linearised about the last d, which is nearer than zero.
             copy_row(states[k], ahead)
             previous = block(ahead, at)
-            fill(by_torque, 0.0)
-            fill(normal, 0.0)
+            clear(by_torque)
+            clear(normal)
             put_vector(gradient, 0, scale(-weight, previous))
             for i in range(3):
                 by_torque[at + i, i], normal[i, i] = 1.0, weight
 
             samples, later = 0, k + 1
             while samples < horizon and later < len(states):
-                propagate(model, timeline, later - 1, later, ahead, sensitivity, scratch)
-                product(sensitivity, by_torque, stepped)
+                motion = propagate(model, timeline, later - 1, later, ahead, step, True)
+                product(step.sensitivity, by_torque, stepped)
                 copy(stepped, by_torque[:6])
-                motion = motion_of(model, ahead, forcing_at(timeline, later).wheel)
                 for row in range(timeline.first[later], timeline.first[later + 1]):
                     if not skipped[row]:
                         observe(model, noise, timeline, row, ahead, motion, observation)
@@ -76,4 +84,4 @@ def predictive_filter(
             put_vector(states[k], at + SHIFT, add(previous, change))
         copy_row(states[k, :CORE], states[k + 1, :CORE])
         put_vector(states[k + 1], at + SHIFT, block(states[k], at))
-        propagate(model, timeline, k, k + 1, states[k + 1], sensitivity, scratch)
+        propagate(model, timeline, k, k + 1, states[k + 1], step, False)

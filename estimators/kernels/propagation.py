@@ -7,27 +7,25 @@ transition of SpinKF4's (55), or of Dever's (3.13).
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from estimators.kernels.covariance import persistence
+from estimators.kernels.covariance import set_duration
 from estimators.kernels.kinematics import follow_gyro
-from estimators.kernels.linear import add_product, copy, fill, product
+from estimators.kernels.linear import add_multiple, add_product, clear, product, put_multiple
+from estimators.kernels.room import Step, noises_at
 from estimators.kernels.spin import spin_attitude, spin_step
 from estimators.kernels.states import (
     Motion,
     get_spin,
-    inertia_times,
     momentum_slope,
     motion_error,
     motion_of,
-    put_motion,
+    moving,
+    moving_count,
+    put_rate_state,
     put_spin,
 )
 from estimators.kernels.types import (
     ABSENT,
-    NOISE_INPUTS,
     SHIFT,
     SPIN_FORM,
     Model,
@@ -39,6 +37,7 @@ from estimators.kernels.types import (
     put_column,
 )
 from spacecraft.algebra import (
+    IDENTITY,
     ZERO,
     Vec,
     add,
@@ -56,6 +55,7 @@ from spacecraft.arrays import Floats
 from spacecraft.compiler import compiled
 from spacecraft.dynamics import (
     TESLA_PER_NANOTESLA,
+    Body,
     Forcing,
     between,
     body_momentum,
@@ -63,6 +63,7 @@ from spacecraft.dynamics import (
     rigid_body_step,
     tidal_vector,
 )
+from spacecraft.lanes import each, load, store
 
 LARGEST_TURN = 0.27
 """Radians of spin or nutation in one step of the sensitivity."""
@@ -71,20 +72,6 @@ LARGEST_STATE_TURN = 0.07
 MOST_STEPS = 1000
 """Between two epochs. Only a diverged state needs more."""
 _SERIES_TERMS = 6
-
-
-class Scratch(NamedTuple):
-    dynamics: Floats
-    inputs: Floats
-    integral: Floats
-    square: Floats
-    slopes: Floats
-
-
-@compiled
-def scratch_for(size: int) -> Scratch:
-    width = size + NOISE_INPUTS
-    return Scratch(np.zeros((6, 6)), np.zeros((6, width)), np.zeros((6, 6)), np.zeros((6, 6)), np.zeros((6, width)))
 
 
 @compiled
@@ -97,7 +84,7 @@ def _drive(matrix: Floats, index: int, motion: Motion, rate: Vec, torque: Vec) -
 @compiled
 def _linearise(model: Model, motion: Motion, forcing: Forcing, dynamics: Floats, inputs: Floats) -> None:
     """d(error)/dt = dynamics · error + inputs · (the other states' errors, then the noises)."""
-    body, size = motion.body, len(model.decay)
+    body, noises = motion.body, noises_at(inputs)
     tide = unrotate(motion.attitude, tidal_vector(forcing.position))
     field = unrotate(motion.attitude, scale(TESLA_PER_NANOTESLA, forcing.field))
     for i in range(3):
@@ -111,9 +98,9 @@ def _linearise(model: Model, motion: Motion, forcing: Forcing, dynamics: Floats,
             put_column(inputs, 3, model.dipole_at + i, cross(e, field))
         if model.torque_at != ABSENT:
             put_column(inputs, 3, model.torque_at + i, e)
-        put_column(inputs, 3, size + i, e)
-        _drive(inputs, size + 3 + i, motion, e, ZERO)
-    _drive(inputs, size + 6, motion, unit(motion.rate), ZERO)
+        put_column(inputs, 3, noises + i, e)
+        _drive(inputs, noises + 3 + i, motion, e, ZERO)
+    _drive(inputs, noises + 6, motion, unit(motion.rate), ZERO)
     for which in range(len(model.inertia_changes)):
         change = matrix_of(model.inertia_changes[which])
         rate = scale(-1.0, times(body.inverse_inertia, times(change, motion.rate)))
@@ -121,20 +108,19 @@ def _linearise(model: Model, motion: Motion, forcing: Forcing, dynamics: Floats,
 
 
 @compiled
-def _advance_sensitivity(sensitivity: Floats, step: float, scratch: Scratch) -> None:
-    """S += Γ (F S + B), where Γ is the integral of exp(F t) over the step."""
-    dynamics, inputs, integral, square, slopes = scratch
-    fill(square, 0.0)
+def _advance_sensitivity(length: float, step: Step) -> None:
+    """S += Γ (F S + B), where Γ is the integral of exp(F t) over the length."""
+    clear(step.square)
     for term in range(_SERIES_TERMS, 0, -1):
         for i in range(6):
-            square[i, i] += 1.0
-            for j in range(6):
-                integral[i, j] = square[i, j] * (step / term)
+            store(step.integral[i], 0, each(length / term, load(step.square[i], 0)))
+            step.integral[i, i] += length / term
         if term > 1:
-            product(dynamics, integral, square)
-    copy(inputs, slopes)
-    add_product(dynamics, sensitivity, slopes)
-    add_product(integral, slopes, sensitivity)
+            product(step.dynamics, step.integral, step.square)
+    product(step.dynamics, step.sensitivity, step.moved)
+    for i in range(6):
+        add_multiple(1.0, step.inputs[i], step.moved[i])
+    add_product(step.integral, step.moved, step.sensitivity)
 
 
 @compiled
@@ -152,24 +138,46 @@ def _turn(motion: Motion, wheel: Vec, duration: float) -> float:
 
 
 @compiled
+def _begin_sensitivity(model: Model, motion: Motion, sensitivity: Floats) -> None:
+    """As the errors of attitude and body momentum that the state's errors make."""
+    clear(sensitivity)
+    for which in range(moving_count(model)):
+        index, by_inertia = moving(model, motion, which)
+        put_column(sensitivity, 0, index, axis(index))
+        put_column(sensitivity, 3, index, momentum_slope(model.form, motion, index, by_inertia))
+
+
+@compiled
+def _end_sensitivity(model: Model, motion: Motion, step: Step) -> None:
+    """Change its rows back to the formulation's own errors."""
+    for i in range(6):
+        put_column(step.dynamics, 0, i, axis(i))
+        put_column(step.dynamics, 3, i, motion_error(model.form, motion, axis(i), axis(i - 3), ZERO))
+    product(step.dynamics, step.sensitivity, step.moved)
+    for i in range(3, 6):
+        put_multiple(1.0, step.moved[i], step.sensitivity[i])
+    for which in range(6, moving_count(model)):
+        index, by_inertia = moving(model, motion, which)
+        change = motion_error(model.form, motion, ZERO, ZERO, by_inertia)
+        put_column(step.sensitivity, 3, index, add(column(step.sensitivity, 3, index), change))
+
+
+@compiled
 def _follow_dynamics(
-    model: Model, timeline: Timeline, epoch: int, target: int, state: Floats, sensitivity: Floats, scratch: Scratch
-) -> None:
-    duration = timeline.seconds[target] - timeline.seconds[epoch]
-    form, changes, inertia_at = model.form, model.inertia_changes, model.inertia_at
+    model: Model, timeline: Timeline, epoch: int, target: int, state: Floats, step: Step, linearised: bool
+) -> Motion:
+    duration, form = timeline.seconds[target] - timeline.seconds[epoch], model.form
     disturbance = block(state, model.torque_at)
     first = _with_torque(forcing_at(timeline, epoch), disturbance)
     last = _with_torque(forcing_at(timeline, target), disturbance)
     motion = motion_of(model, state, first.wheel)
-    for index in range(sensitivity.shape[1]):
-        put_column(sensitivity, 0, index, axis(index))
-        by_inertia = inertia_times(changes, index - inertia_at, motion.rate)
-        put_column(sensitivity, 3, index, momentum_slope(form, motion, index, by_inertia))
+    if linearised:
+        _begin_sensitivity(model, motion, step.sensitivity)
 
     body, attitude, momentum = motion.body, motion.attitude, motion.momentum
     whole_turn = _turn(motion, first.wheel, duration)
     steps = int(whole_turn / LARGEST_TURN) + 1
-    step, parts = duration / steps, int(whole_turn / steps / LARGEST_STATE_TURN) + 1
+    length, parts = duration / steps, int(whole_turn / steps / LARGEST_STATE_TURN) + 1
     spin, frame = get_spin(state)
     for k in range(steps):
         before = attitude
@@ -177,42 +185,43 @@ def _follow_dynamics(
             start = between(first, last, part / (steps * parts))
             end = between(first, last, (part + 1) / (steps * parts))
             if form == SPIN_FORM:
-                spin, frame = spin_step(body, spin, frame, start, end, step / parts)
+                spin, frame = spin_step(body, spin, frame, start, end, length / parts)
             else:
-                attitude, momentum = rigid_body_step(body, attitude, momentum, start, end, step / parts)
+                attitude, momentum = rigid_body_step(body, attitude, momentum, start, end, length / parts)
         if form == SPIN_FORM:
             attitude, momentum = spin_attitude(spin, frame), spin.body
-        if sensitivity.shape[1] == 0:
-            continue
-        turn, middle = turn_between(before, attitude), between(first, last, (k + 0.5) / steps)
-        rate = scale(1.0 / step, turn)
-        average = Motion(body, turned(before, scale(0.5, turn)), body_momentum(body, rate, middle.wheel), rate)
-        _linearise(model, average, middle, scratch.dynamics, scratch.inputs)
-        _advance_sensitivity(sensitivity, step, scratch)
+        if linearised:
+            turn, middle = turn_between(before, attitude), between(first, last, (k + 0.5) / steps)
+            rate = scale(1.0 / length, turn)
+            average = Motion(body, turned(before, scale(0.5, turn)), body_momentum(body, rate, middle.wheel), rate)
+            _linearise(model, average, middle, step.dynamics, step.inputs)
+            _advance_sensitivity(length, step)
 
     motion = Motion(body, attitude, momentum, body_rate(body, momentum, last.wheel))
     if form == SPIN_FORM:
         put_spin(state, spin, frame)
     else:
-        put_motion(form, state, motion)
-    for index in range(sensitivity.shape[1]):
-        turn, change = column(sensitivity, 0, index), column(sensitivity, 3, index)
-        by_inertia = inertia_times(changes, index - inertia_at, motion.rate)
-        put_column(sensitivity, 3, index, motion_error(form, motion, turn, change, by_inertia))
+        put_rate_state(state, attitude, motion.rate)
+    if linearised:
+        _end_sensitivity(model, motion, step)
+    return motion
 
 
 @compiled
 def propagate(
-    model: Model, timeline: Timeline, epoch: int, target: int, state: Floats, sensitivity: Floats, scratch: Scratch
-) -> None:
-    """Move a state to a neighbouring epoch, earlier or later.
+    model: Model, timeline: Timeline, epoch: int, target: int, state: Floats, step: Step, linearised: bool
+) -> Motion:
+    """Move a state to a neighbouring epoch, earlier or later, and return its motion there.
 
-    `sensitivity` becomes the first six rows of the error's transition, followed by the effect of
-    each noise input when held at one through the step. One with no columns is not worked out.
+    If `linearised` the step's sensitivity is worked out, with each noise input held at one through the step.
     """
     if len(timeline.drive):
-        follow_gyro(model, timeline, epoch, target, state, sensitivity)
+        attitude, rate = follow_gyro(model, timeline, epoch, target, state, step.sensitivity, linearised)
+        put_rate_state(state, attitude, rate)
+        motion = Motion(Body(IDENTITY, IDENTITY, ZERO), attitude, rate, rate)
     else:
-        _follow_dynamics(model, timeline, epoch, target, state, sensitivity, scratch)
+        motion = _follow_dynamics(model, timeline, epoch, target, state, step, linearised)
+    set_duration(model.decay, timeline.seconds[target] - timeline.seconds[epoch], step)
     for index in range(6, len(model.decay)):
-        state[index + SHIFT] *= persistence(model.decay[index], timeline.seconds[target] - timeline.seconds[epoch])
+        state[index + SHIFT] *= step.keep[index]
+    return motion

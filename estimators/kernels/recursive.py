@@ -6,11 +6,10 @@ has the rows first[k] to first[k + 1]. A row of `steps` is the turn of the step 
 and that turn's variance.
 """
 
-import numpy as np
-
 from estimators.kernels.covariance import turn_covariance
-from estimators.kernels.linear import add_transposed_product, copy
-from estimators.kernels.measurement import innovate, observation_for, update
+from estimators.kernels.linear import clear_row, copy
+from estimators.kernels.measurement import innovate, update
+from estimators.kernels.room import Room, room_for
 from estimators.kernels.types import axis, column, put_column
 from spacecraft.algebra import (
     Quat,
@@ -47,27 +46,32 @@ def _reading_slope(q: Quat, target: Vec, index: int) -> Vec:
 @compiled
 def _follow(rotation: Quat, covariance: Floats) -> None:
     """The covariance of a quaternion that has been turned about the body axes."""
-    for row in covariance:
-        put_quaternion(row, multiply(quaternion_of(row), rotation))
+    for i in range(4):
+        put_quaternion(covariance[i], multiply(quaternion_of(covariance[i]), rotation))
     for j in range(4):
         turned = multiply((covariance[0, j], covariance[1, j], covariance[2, j], covariance[3, j]), rotation)
         covariance[0, j], covariance[1, j], covariance[2, j], covariance[3, j] = turned
 
 
-@compiled
 def additive_filter(first: Integers, pairs: Floats, steps: Floats, attitudes: Floats, covariances: Floats) -> None:
     """Table 1. Row 0 of both results comes as the prior.
 
     After each update the quaternion is normalised, and its covariance turned with it. The table has
     neither, and without the second a lone direction seems to fix the turn about itself.
     """
-    observation, error, q = observation_for(4), np.zeros(4), quaternion_of(attitudes[0])
+    _additive(first, pairs, steps, attitudes, covariances, room_for(4))
+
+
+@compiled
+def _additive(
+    first: Integers, pairs: Floats, steps: Floats, attitudes: Floats, covariances: Floats, room: Room
+) -> None:
+    (error, covariance, _, _, observation), q = room, quaternion_of(attitudes[0])
+    copy(covariances[0], covariance)
     for k in range(len(steps)):
-        covariance = covariances[k]
         if k > 0:
             rotation = from_rotation_vector(vector_at(steps[k], 0))
             q = multiply(q, rotation)  # (60)
-            copy(covariances[k - 1], covariance)
             _follow(rotation, covariance)
             for i in range(4):
                 for j in range(4):
@@ -77,7 +81,7 @@ def additive_filter(first: Integers, pairs: Floats, steps: Floats, attitudes: Fl
             put_vector(observation.residual, 0, subtract(vector_at(pairs[row], 0), unrotate(q, target)))  # (48)
             for i in range(4):
                 put_column(observation.slopes, 0, i, _reading_slope(q, target, i))  # (45)
-                error[i] = 0.0
+            clear_row(error)
             for i in range(3):
                 observation.covariance[i, i] = pairs[row, 6]
             innovate(observation, covariance, 1.0, 1.0)
@@ -85,6 +89,7 @@ def additive_filter(first: Integers, pairs: Floats, steps: Floats, attitudes: Fl
             old, q = q, normalised((q[0] + error[0], q[1] + error[1], q[2] + error[2], q[3] + error[3]))
             _follow(multiply(conjugate(old), q), covariance)
         put_quaternion(attitudes[k], q)
+        copy(covariance, covariances[k])
 
 
 @compiled
@@ -109,7 +114,9 @@ def request_filter(
             copy(scatter[k - 1], noise)
             turn_covariance(rotation, curvature)
             turn_covariance(rotation, noise)
-            add_transposed_product(steps[k, 3], curvature, curvature, noise)
+            for i in range(3):
+                for j in range(3):
+                    noise[i, j] += steps[k, 3] * dot(column(curvature, 0, i), column(curvature, 0, j))
         fresh = 0.0  # δm, which with weights of 1 / variance is also δm² tr R / 8.
         for row in range(first[k], first[k + 1]):
             fresh += 1.0 / pairs[row, 6]

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from spacecraft.arrays import Floats, Integers
+from spacecraft.arrays import Flags, Floats, Integers
 from spacecraft.compiler import compiled
 
 TRUSTED_RISE = 2.0
 
 
-@compiled
 def likeliest_rungs(power: Floats, freedom: Floats, old: Floats, ladder: Floats, toll: float) -> Integers:
     """The rung of a ladder of variances for each step, by Viterbi's algorithm.
 
@@ -18,10 +17,24 @@ def likeliest_rungs(power: Floats, freedom: Floats, old: Floats, ladder: Floats,
     rung costs the toll. Evidence gathered at one level says little of far higher ones, so past
     `TRUSTED_RISE` the first term grows in proportion.
     """
-    logs, costs = np.zeros(len(ladder)), np.zeros(len(ladder))
-    for rung in range(len(ladder)):
-        logs[rung] = math.log(ladder[rung])
-    changed, best = np.zeros((len(power), len(ladder)), np.bool_), np.zeros(len(power) + 1, np.int64)
+    rungs, changed = np.zeros(len(power) + 1, np.int64), np.empty((len(power), len(ladder)), bool)
+    _viterbi(power, freedom, old, ladder, np.log(ladder), toll, np.zeros(len(ladder)), changed, rungs)
+    return rungs[1:]
+
+
+@compiled
+def _viterbi(
+    power: Floats,
+    freedom: Floats,
+    old: Floats,
+    ladder: Floats,
+    logs: Floats,
+    toll: float,
+    costs: Floats,
+    changed: Flags,
+    best: Integers,
+) -> None:
+    """best[k + 1] is step k's rung: at first on the best way that ends there, and then on the best of all."""
     for k in range(len(power)):
         from_best, least = costs[best[k]] + toll, math.inf
         for rung in range(len(ladder)):
@@ -31,9 +44,6 @@ def likeliest_rungs(power: Floats, freedom: Floats, old: Floats, ladder: Floats,
             costs[rung] = min(from_best, costs[rung]) + cost
             if costs[rung] < least:
                 least, best[k + 1] = costs[rung], rung
-    rungs, rung = np.zeros(len(power), np.int64), best[-1]
-    for k in range(len(power) - 1, -1, -1):
-        rungs[k] = rung
-        if changed[k, rung]:
-            rung = best[k]
-    return rungs
+    for k in range(len(power) - 1, 0, -1):
+        if not changed[k, best[k + 1]]:
+            best[k] = best[k + 1]

@@ -7,9 +7,9 @@ own errors added.
 import math
 
 from estimators.kernels.kinematics import GYRO_TERMS, gyro_matrix, gyro_slope, seen_after
-from estimators.kernels.linear import copy, fill
-from estimators.kernels.measurement import Observation, observation_for
-from estimators.kernels.states import Motion, inertia_times, motion_of, rate_slope
+from estimators.kernels.linear import clear, copy, mix_rows
+from estimators.kernels.room import Observation, room_for
+from estimators.kernels.states import Motion, motion_of, moving, moving_count, rate_slope
 from estimators.kernels.types import (
     ABSENT,
     CELL,
@@ -34,7 +34,9 @@ from spacecraft.algebra import (
     Vec,
     add,
     add_scaled,
+    angle_over_sine,
     cross,
+    cross_matrix,
     dot,
     from_rotation_vector,
     matrix_of,
@@ -68,8 +70,7 @@ def _arc(predicted: Vec, measured: Vec) -> Vec:
     Unlike the difference of the vectors it stays linear in the attitude error, up to half a turn.
     """
     normal = cross(predicted, measured)
-    angle = math.atan2(norm(normal), dot(predicted, measured))
-    return scale(angle, cross(unit(normal), predicted))
+    return scale(angle_over_sine(normal, dot(predicted, measured)), cross(normal, predicted))
 
 
 @compiled
@@ -81,19 +82,16 @@ def _distort(timeline: Timeline, row: int, first: int, state: Floats, true: Vec,
         matrix, amount = matrix_of(matrices[mode]), state[first + mode + SHIFT]
         reading = add_scaled(reading, amount, add(times(matrix, true), vector_at(offsets[mode], 0)))
         x, y, z = (add_scaled(x, amount, matrix[0]), add_scaled(y, amount, matrix[1]), add_scaled(z, amount, matrix[2]))
-    for index in range(slopes.shape[1]):
-        slope, mode = times((x, y, z), column(slopes, 0, index)), index - first
-        if 0 <= mode < len(matrices):
-            slope = add(times(matrix_of(matrices[mode]), true), vector_at(offsets[mode], 0))
-        put_column(slopes, 0, index, slope)
+    mix_rows((x, y, z), slopes)
+    for mode in range(len(matrices)):
+        put_column(slopes, 0, first + mode, add(times(matrix_of(matrices[mode]), true), vector_at(offsets[mode], 0)))
     return reading
 
 
 @compiled
 def _add_rate_slopes(model: Model, motion: Motion, mounting: Quat, factor: float, slopes: Floats) -> None:
-    changes = model.inertia_changes
-    for index in range(slopes.shape[1]):
-        by_inertia = inertia_times(changes, index - model.inertia_at, motion.rate)
+    for which in range(moving_count(model)):
+        index, by_inertia = moving(model, motion, which)
         slope = unrotate(mounting, rate_slope(model.form, motion, index, by_inertia))
         put_column(slopes, 0, index, add_scaled(column(slopes, 0, index), factor, slope))
 
@@ -109,10 +107,9 @@ def _gyro(model: Model, sensor: int, state: Floats, motion: Motion, slopes: Floa
     for i in range(3 if mounting_at != ABSENT else 0):
         put_column(slopes, 0, mounting_at + i, cross(rate, seen_after(tilt, axis(i))))
     if scale_at != ABSENT:
-        for index in range(slopes.shape[1]):
-            term = index - scale_at
-            own = 0 <= term < GYRO_TERMS
-            put_column(slopes, 0, index, gyro_slope(term, rate) if own else times(matrix, column(slopes, 0, index)))
+        mix_rows(matrix, slopes)
+        for term in range(GYRO_TERMS):
+            put_column(slopes, 0, scale_at + term, gyro_slope(term, rate))
     for i in range(3 if bias_at != ABSENT else 0):
         put_column(slopes, 0, bias_at + i, axis(i))
     return add(times(matrix, rate), block(state, bias_at))
@@ -138,9 +135,10 @@ def _frame(
     to_sensor, rate = multiply(meanwhile, mounting), unrotate(mounting, add_scaled(relative, lag, nutation))
     for i in range(3):
         put_column(slopes, 0, i, unrotate(to_sensor, axis(i)))
-        for at in (mounting_at, wander_at):
-            if at != ABSENT:
-                put_column(slopes, 0, at + i, seen_after(tilt, axis(i)))
+        if mounting_at != ABSENT:
+            put_column(slopes, 0, mounting_at + i, seen_after(tilt, axis(i)))
+        if wander_at != ABSENT:
+            put_column(slopes, 0, wander_at + i, seen_after(tilt, axis(i)))
     if lag_at != ABSENT:
         put_column(slopes, 0, lag_at, rate)
     if model.clock_at != ABSENT:
@@ -154,25 +152,16 @@ def _frame(
 def _vector(model: Model, timeline: Timeline, row: int, state: Floats, target: Vec, slopes: Floats) -> Vec:
     """Its reading. The slopes, which come as those of the sensor's attitude, become those of its direction."""
     bias_at, modes_at = model.bias_at[timeline.sensor[row]], model.modes_at[timeline.sensor[row]]
-    for index in range(slopes.shape[1]):
-        put_column(slopes, 0, index, cross(target, column(slopes, 0, index)))
+    mix_rows(cross_matrix(target), slopes)
     if bias_at == ABSENT and modes_at == ABSENT:
         return target
     reading = target if modes_at == ABSENT else _distort(timeline, row, modes_at, state, target, slopes)
     reading = add(reading, block(state, bias_at))
     for i in range(3 if bias_at != ABSENT else 0):
         put_column(slopes, 0, bias_at + i, axis(i))
-    direction = unit(reading)
-    for index in range(slopes.shape[1]):
-        slope = column(slopes, 0, index)
-        put_column(slopes, 0, index, add_scaled(slope, -dot(slope, direction), direction))
+    d = unit(reading)
+    mix_rows((add_scaled(axis(0), -d[0], d), add_scaled(axis(1), -d[1], d), add_scaled(axis(2), -d[2], d)), slopes)
     return reading
-
-
-@compiled
-def _project(lever: Vec, slopes: Floats) -> None:
-    for index in range(slopes.shape[1]):
-        put_column(slopes, 0, index, (dot(lever, column(slopes, 0, index)), 0.0, 0.0))
 
 
 @compiled
@@ -215,7 +204,7 @@ def _cell(
         trust, direct, doubt = 1.0, cosine, 0.0
     light = direct + MEAN_ALBEDO * shine + dot(by_albedo, block(state, albedo_at))
     lever = scale(gain * trust, cross(normal, sun))
-    _project(lever, slopes)
+    mix_rows((lever, ZERO, ZERO), slopes)
     if gains_at != ABSENT:
         slopes[0, gains_at + timeline.component[row]] = trust * light
     for i in range(3 if albedo_at != ABSENT else 0):
@@ -229,7 +218,7 @@ def observe(
 ) -> None:
     sensor, measured, slopes = timeline.sensor[row], timeline.measured[row], out.slopes
     kind, added = model.kind[sensor], 0.0
-    fill(slopes, 0.0)
+    clear(slopes)
     if kind == GYRO:
         drift, residual = ZERO, subtract(vector_at(measured, 0), _gyro(model, sensor, state, motion, slopes))
     else:
@@ -246,7 +235,7 @@ def observe(
             else:
                 baseline, line_at, which = vector_at(measured, 0), model.own_at[sensor], timeline.component[row]
                 value, lever = dot(baseline, target) + single(state, line_at, which), cross(baseline, target)
-                _project(lever, slopes)
+                mix_rows((lever, ZERO, ZERO), slopes)
                 if line_at != ABSENT:
                     slopes[0, line_at + which] = 1.0
             drift, residual = (dot(lever, rate), 0.0, 0.0), (measured[3] - value, 0.0, 0.0)
@@ -260,12 +249,23 @@ def observe(
     put_vector(out.drift, 0, drift)
 
 
-@compiled
 def residuals_along(
     model: Model, noise: Noise, timeline: Timeline, states: Floats, residuals: Floats, covariances: Floats
 ) -> None:
     """Every observation's residual against a trajectory, and its own covariance."""
-    observation = observation_for(len(model.decay))
+    _observe_all(model, noise, timeline, states, residuals, covariances, room_for(len(model.decay)).observation)
+
+
+@compiled
+def _observe_all(
+    model: Model,
+    noise: Noise,
+    timeline: Timeline,
+    states: Floats,
+    residuals: Floats,
+    covariances: Floats,
+    observation: Observation,
+) -> None:
     for k in range(len(states)):
         motion = motion_of(model, states[k], forcing_at(timeline, k).wheel)
         for row in range(timeline.first[k], timeline.first[k + 1]):

@@ -9,27 +9,24 @@ source of noise: its `power` (the sum of its estimated values squared, over its 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from estimators.kernels.covariance import (
-    diffusion_in,
-    drift_variance,
-    persistence,
-    predict_covariance,
-    scale_noise_inputs,
-)
+from estimators.kernels.covariance import predict_covariance, predict_error, set_drift, set_duration, set_noise
 from estimators.kernels.linear import (
-    add_transposed_product,
+    add_each,
+    add_multiple,
+    add_upper_product,
     cholesky,
+    clear,
+    clear_row,
     copy_row,
-    fill,
+    mirror,
     product,
-    row_dot,
+    put_multiple,
     solve_lower,
     solve_upper,
 )
-from estimators.kernels.measurement import Observation, discount, innovate, observation_for, surprise, update
-from estimators.kernels.propagation import propagate, scratch_for
+from estimators.kernels.measurement import discount, innovate, surprise, update
+from estimators.kernels.propagation import propagate
+from estimators.kernels.room import Observation, Room, Step, noises_at
 from estimators.kernels.sensors import observe
 from estimators.kernels.states import add_difference, motion_of
 from estimators.kernels.types import (
@@ -43,20 +40,41 @@ from estimators.kernels.types import (
     forcing_at,
     freedom_of,
 )
-from spacecraft.algebra import dot, matrix_of, symmetric_inverse, times, vector_at
+from spacecraft.algebra import dot, matrix_of, put_vector, symmetric_inverse, times, vector_at
 from spacecraft.arrays import Flags, Floats
 from spacecraft.compiler import compiled
 
 
 class Sweep(NamedTuple):
-    """By epoch. The errors and covariances are the filter's, until the smoother puts its own in their place."""
+    """By epoch: the filter's results, until the smoother puts its own in their place."""
 
     errors: Floats
+    variances: Floats
+    attitude: Floats
+    """(N, 3, 3): the attitude's covariance."""
+    with_clock: Floats
+    """(N, 3): its covariance with the offset of a gyro's time tags."""
+
+
+class Trail(NamedTuple):
+    """What the smoother needs of each step of a stretch of epochs, by the epoch at which the step ends."""
+
     covariances: Floats
+    """The upper triangle, at the step's beginning."""
+    sensitivities: Floats
     predicted: Floats
     """The error before the epoch's observations."""
-    sensitivities: Floats
-    """Of the step that ends at the epoch."""
+
+
+class Hindsight(NamedTuple):
+    """Room for one step back. The wide rows go by error index, then by noise input, then by drifting state."""
+
+    filtered: Floats
+    factor: Floats
+    gain: Floats
+    spread: Floats
+    values: Floats
+    freedoms: Floats
 
 
 class Evidence(NamedTuple):
@@ -71,31 +89,57 @@ class Evidence(NamedTuple):
 
 
 @compiled
+def leave_covariance(size: int, covariance: Floats, triangle: Floats) -> None:
+    at = 0
+    for i in range(size):
+        for j in range(i, size):
+            triangle[at + j - i] = covariance[i, j]
+        at += size - i
+
+
+@compiled
+def leave_step(room: Room, trail: Trail, row: int) -> None:
+    for i in range(6):
+        put_multiple(1.0, room.step.sensitivity[i], trail.sensitivities[row, i])
+    put_multiple(1.0, room.error, trail.predicted[row])
+
+
+@compiled
+def record(model: Model, room: Room, sweep: Sweep, epoch: int) -> None:
+    for i in range(len(model.decay)):
+        sweep.errors[epoch, i], sweep.variances[epoch, i] = room.error[i], room.covariance[i, i]
+    for i in range(3):
+        put_vector(sweep.attitude[epoch, i], 0, vector_at(room.covariance[i], 0))
+    if model.clock_at != ABSENT:
+        put_vector(sweep.with_clock[epoch], 0, vector_at(room.covariance[model.clock_at], 0))
+
+
+@compiled
 def filter_errors(
-    model: Model, noise: Noise, timeline: Timeline, states: Floats, rejected: Flags, sweep: Sweep
+    model: Model,
+    noise: Noise,
+    timeline: Timeline,
+    states: Floats,
+    rejected: Flags,
+    first: int,
+    beyond: int,
+    room: Room,
+    trail: Trail,
+    sweep: Sweep,
 ) -> float:
-    """The forward pass, from the prior in the sweep's first row. Returns the total surprise."""
-    errors, covariances, predicted, sensitivities = sweep
-    size = len(model.decay)
-    scratch, observation = scratch_for(size), observation_for(size)
-    state, moved, diffusion = np.zeros(states.shape[1]), np.zeros((size, size)), np.zeros(size)
-    total = 0.0
-    for k in range(len(states)):
-        error, covariance, wheel = errors[k], covariances[k], forcing_at(timeline, k).wheel
+    """Filter a stretch of epochs, and return its surprise. The room holds the epoch before, or else the prior."""
+    (error, covariance, state, step, observation), size, total = room, len(model.decay), 0.0
+    for k in range(first, beyond):
+        motion = motion_of(model, states[k], forcing_at(timeline, k).wheel)
         if k > 0:
-            duration, sensitivity = timeline.seconds[k] - timeline.seconds[k - 1], sensitivities[k]
+            leave_covariance(size, covariance, trail.covariances[k - first])
             copy_row(states[k - 1], state)
-            propagate(model, timeline, k - 1, k, state, sensitivity, scratch)
-            scale_noise_inputs(noise, k, duration, sensitivity)
-            diffusion_in(model, noise, k, diffusion)
-            predict_covariance(model.decay, diffusion, duration, sensitivity, covariances[k - 1], moved, covariance)
-            for i in range(6):
-                error[i] = row_dot(sensitivity, i, errors, k - 1, size)
-            for i in range(6, size):
-                error[i] = persistence(model.decay[i], duration) * errors[k - 1, i]
-            add_difference(model, states[k], state, wheel, error)
-            copy_row(error, predicted[k])
-        motion = motion_of(model, states[k], wheel)
+            reached = propagate(model, timeline, k - 1, k, state, step, True)
+            set_noise(model, noise, k, step)
+            predict_covariance(size, step, covariance, covariance)
+            predict_error(step, error)
+            add_difference(model, states[k], motion, state, reached, error)
+            leave_step(room, trail, k - first)
         for row in range(timeline.first[k], timeline.first[k + 1]):
             observe(model, noise, timeline, row, states[k], motion, observation)
             discount(observation, error)
@@ -103,6 +147,7 @@ def filter_errors(
             total += surprise(observation, chi_square, noise.gate[timeline.sensor[row]])
             if not rejected[row]:
                 update(observation, 1.0, error, covariance)
+        record(model, room, sweep, k)
     return total
 
 
@@ -137,21 +182,6 @@ def _review(
 
 
 @compiled
-def _noise_effects(model: Model, diffusion: Floats, duration: float, sensitivity: Floats, effects: Floats) -> None:
-    """A column for one standard deviation of each noise of the step."""
-    size = len(model.decay)
-    fill(effects, 0.0)
-    for i in range(6):
-        for j in range(NOISE_INPUTS):
-            effects[i, j] = sensitivity[i, size + j]
-    j = NOISE_INPUTS
-    for i in range(6, size):
-        if diffusion[i] > 0.0:
-            effects[i, j] = math.sqrt(drift_variance(model.decay[i], diffusion[i], duration))
-            j += 1
-
-
-@compiled
 def _credit(
     model: Model, noise: Noise, step: int, source: int, power: float, freedom: float, evidence: Evidence
 ) -> None:
@@ -172,53 +202,88 @@ def _credit(
 
 
 @compiled
+def _retrace(size: int, trail: Trail, row: int, step: Step, covariance: Floats) -> None:
+    at = 0
+    for i in range(size):
+        for j in range(i, size):
+            covariance[i, j] = covariance[j, i] = trail.covariances[row, at + j - i]
+        at += size - i
+    for i in range(6):
+        put_multiple(1.0, trail.sensitivities[row, i], step.sensitivity[i])
+
+
+@compiled
+def _effects(size: int, step: Step, filtered: Floats, out: Floats) -> None:
+    """Φ P, and beside it a column for one standard deviation of each noise of the step."""
+    clear(out)
+    for i in range(6):
+        put_multiple(1.0, step.moved[i], out[i])
+    at = noises_at(step.sensitivity) + NOISE_INPUTS
+    for i in range(6, size):
+        put_multiple(step.keep[i], filtered[i], out[i])
+        if step.drift[i] > 0.0:
+            out[i, at] = math.sqrt(step.drift[i])
+            at += 1
+
+
+@compiled
+def _step_back(size: int, room: Room, predicted: Floats, error_before: Floats, hindsight: Hindsight) -> None:
+    """Take the room's smoothed error and covariance to the epoch before, and estimate the noises in between."""
+    (filtered, factor, gain, spread, values, freedoms), error, smoothed = hindsight, room.error, room.covariance
+    predict_covariance(size, room.step, filtered, factor)
+    cholesky(factor)
+    _effects(size, room.step, filtered, gain)
+    # P − C P⁻ Cᵀ + C Pˢ Cᵀ, with the middle term formed as a square so that it stays accurate.
+    solve_lower(factor, gain)
+    add_upper_product(-1.0, gain, gain, filtered)
+    clear_row(freedoms)
+    clear_row(values)
+    for i in range(size):
+        add_each(1.0, gain[i], gain[i], freedoms)
+    solve_upper(factor, gain)
+    product(smoothed, gain, spread)
+    add_upper_product(1.0, gain, spread, filtered)
+    for i in range(size):
+        add_each(-1.0, gain[i], spread[i], freedoms)
+        add_multiple(error[i] - predicted[i], gain[i], values)
+    for i in range(size):
+        error[i] = error_before[i] + values[i]
+        put_multiple(1.0, filtered[i], smoothed[i])
+    mirror(smoothed, size)
+
+
+@compiled
 def smooth_errors(
-    model: Model, noise: Noise, timeline: Timeline, states: Floats, rejected: Flags, sweep: Sweep, evidence: Evidence
+    model: Model,
+    noise: Noise,
+    timeline: Timeline,
+    states: Floats,
+    rejected: Flags,
+    first: int,
+    beyond: int,
+    room: Room,
+    trail: Trail,
+    sweep: Sweep,
+    hindsight: Hindsight,
+    evidence: Evidence,
 ) -> None:
-    """The backward pass. It also rewrites `rejected`, and adds to the evidence."""
-    errors, covariances, predicted, sensitivities = sweep
-    size = len(model.decay)
-    drifting = np.nonzero(noise.diffusion)[0]
-    noises = NOISE_INPUTS + len(drifting)
-    observation, diffusion = observation_for(size), np.zeros(size)
-    gain, factor, spread = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
-    effects, smoothed_effects, prior = np.zeros((size, noises)), np.zeros((size, noises)), np.zeros(noises)
-    for k in range(len(states) - 1, -1, -1):
-        error, covariance = errors[k], covariances[k]
-        if k + 1 < len(states):
-            duration, sensitivity = timeline.seconds[k + 1] - timeline.seconds[k], sensitivities[k + 1]
-            diffusion_in(model, noise, k + 1, diffusion)
-            predict_covariance(model.decay, diffusion, duration, sensitivity, covariance, gain, factor)
-            cholesky(factor)
-            # P − C P⁻ Cᵀ + C Pˢ Cᵀ, with the middle term formed as a square so that it stays accurate.
-            solve_lower(factor, gain)
-            add_transposed_product(-1.0, gain, gain, covariance)
-            solve_upper(factor, gain)
-            product(covariances[k + 1], gain, spread)
-            add_transposed_product(1.0, gain, spread, covariance)
-            for i in range(size):
-                for j in range(size):
-                    error[j] += gain[i, j] * (errors[k + 1, i] - predicted[k + 1, i])
-
-            _noise_effects(model, diffusion, duration, sensitivity, effects)
-            solve_lower(factor, effects)
-            for j in range(noises):
-                prior[j] = 0.0
-                for i in range(size):
-                    prior[j] += effects[i, j] ** 2
-            solve_upper(factor, effects)
-            product(covariances[k + 1], effects, smoothed_effects)
-            for j in range(noises):
-                value, freedom = 0.0, prior[j]
-                for i in range(size):
-                    value += effects[i, j] * (errors[k + 1, i] - predicted[k + 1, i])
-                    freedom -= effects[i, j] * smoothed_effects[i, j]
-                source = j if j < NOISE_INPUTS else NOISE_INPUTS + drifting[j - NOISE_INPUTS]
-                _credit(model, noise, k + 1, source, value**2, freedom, evidence)
-
+    """Go back over a stretch, from the room's smoothed last epoch. It rewrites `rejected`, and adds to the evidence."""
+    (error, covariance, _, step, observation), size = room, len(model.decay)
+    for k in range(beyond - 1, first - 1, -1):
+        record(model, room, sweep, k)
         motion = motion_of(model, states[k], forcing_at(timeline, k).wheel)
         for row in range(timeline.first[k], timeline.first[k + 1]):
             observe(model, noise, timeline, row, states[k], motion, observation)
             discount(observation, error)
             sensor, used = timeline.sensor[row], not rejected[row]
             rejected[row] = _review(model, noise, sensor, timeline.spread[row], observation, covariance, used, evidence)
+        if k > 0:
+            set_duration(model.decay, timeline.seconds[k] - timeline.seconds[k - 1], step)
+            set_drift(model, noise, k, step)
+            _retrace(size, trail, k - first, step, hindsight.filtered)
+            _step_back(size, room, trail.predicted[k - first], sweep.errors[k - 1], hindsight)
+            at = noises_at(step.sensitivity)
+            for source in range(NOISE_INPUTS + size):
+                if source < NOISE_INPUTS or step.drift[source - NOISE_INPUTS] > 0.0:
+                    _credit(model, noise, k, source, hindsight.values[at] ** 2, hindsight.freedoms[at], evidence)
+                    at += 1

@@ -39,9 +39,17 @@ class Motion(NamedTuple):
 
 
 @compiled
-def inertia_times(changes: Floats, which: int, v: Vec) -> Vec:
-    """One of the inertia's changes times a vector; zero if there is no such change."""
-    return times(matrix_of(changes[which]), v) if 0 <= which < len(changes) else ZERO
+def moving_count(model: Model) -> int:
+    """How many errors change the motion that a state stands for: the first six, and the inertia's."""
+    return 6 + len(model.inertia_changes)
+
+
+@compiled
+def moving(model: Model, motion: Motion, which: int) -> tuple[int, Vec]:
+    """The index of one of those errors, and the change of the inertia by it times the rate."""
+    if which < 6:
+        return which, ZERO
+    return model.inertia_at + which - 6, times(matrix_of(model.inertia_changes[which - 6]), motion.rate)
 
 
 @compiled
@@ -66,6 +74,12 @@ def put_spin(state: Floats, spin: Spin, frame: int) -> None:
 
 
 @compiled
+def put_rate_state(state: Floats, attitude: Quat, rate: Vec) -> None:
+    put_quaternion(state, attitude)
+    put_vector(state, 4, rate)
+
+
+@compiled
 def motion_of(model: Model, state: Floats, wheel: Vec) -> Motion:
     body = _body(model, state)
     if model.form == SPIN_FORM:
@@ -81,8 +95,7 @@ def put_motion(form: int, state: Floats, motion: Motion) -> None:
         spin, frame = spin_state(motion.attitude, motion.momentum)
         put_spin(state, spin, frame)
     else:
-        put_quaternion(state, motion.attitude)
-        put_vector(state, 4, motion.rate)
+        put_rate_state(state, motion.attitude, motion.rate)
 
 
 @compiled
@@ -108,29 +121,32 @@ def rate_slope(form: int, motion: Motion, index: int, by_inertia: Vec) -> Vec:
 
 
 @compiled
-def correct(model: Model, state: Floats, error: Floats, wheel: Vec) -> None:
-    """Add an estimate of its error to a state.
+def correct(model: Model, state: Floats, old: Motion, error: Floats) -> None:
+    """Add an estimate of its error to a state, whose motion is given.
 
     For SpinKF this is (42) with the turn taken in full, so that the norm constraint holds exactly.
     """
-    old = motion_of(model, state, wheel)
     attitude, change = turned(old.attitude, vector_at(error, 0)), vector_at(error, 3)
     momentum = unrotate(attitude, add(rotate(old.attitude, old.momentum), change))
     put_motion(model.form, state, Motion(old.body, attitude, momentum, add(old.rate, change)))
-    for i in range(6, len(error)):
+    correct_others(state, error)
+
+
+@compiled
+def correct_others(state: Floats, error: Floats) -> None:
+    for i in range(6, len(state) - SHIFT):
         state[i + SHIFT] += error[i]
 
 
 @compiled
-def add_difference(model: Model, start: Floats, end: Floats, wheel: Vec, error: Floats) -> None:
-    """Add to the error the correction that would take one state to another."""
-    a, b = motion_of(model, start, wheel), motion_of(model, end, wheel)
+def add_difference(model: Model, start: Floats, a: Motion, end: Floats, b: Motion, error: Floats) -> None:
+    """Add to the error the correction that would take one state, and its motion, to another."""
     change = subtract(b.rate, a.rate)
     if model.form == SPIN_FORM:
         change = subtract(rotate(b.attitude, b.momentum), rotate(a.attitude, a.momentum))
     put_vector(error, 0, add(vector_at(error, 0), turn_between(a.attitude, b.attitude)))
     put_vector(error, 3, add(vector_at(error, 3), change))
-    for i in range(6, len(error)):
+    for i in range(6, len(model.decay)):
         error[i] += end[i + SHIFT] - start[i + SHIFT]
 
 
@@ -140,16 +156,14 @@ def correct_all(model: Model, timeline: Timeline, states: Floats, errors: Floats
 
     To first order this is `correct`. When the inertia moves too, it leaves far less to the next sweep.
     """
-    changes, inertia_at = model.inertia_changes, model.inertia_at
     for k in range(len(states)):
         state, error, wheel = states[k], errors[k], forcing_at(timeline, k).wheel
         old = motion_of(model, state, wheel)
         rate = old.rate
-        for index in range(len(error)):
-            by_inertia = inertia_times(changes, index - inertia_at, old.rate)
+        for which in range(moving_count(model)):
+            index, by_inertia = moving(model, old, which)
             rate = add_scaled(rate, error[index], rate_slope(model.form, old, index, by_inertia))
-        for index in range(6, len(error)):
-            state[index + SHIFT] += error[index]
+        correct_others(state, error)
         body, attitude = _body(model, state), turned(old.attitude, vector_at(error, 0))
         put_motion(model.form, state, Motion(body, attitude, body_momentum(body, rate, wheel), rate))
 

@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.kernels.covariance import diffusion_in, persistence, predict_covariance, scale_noise_inputs
-from estimators.kernels.linear import cholesky, copy, copy_row, fill, solve_upper
-from estimators.kernels.measurement import innovate, observation_for, update
-from estimators.kernels.propagation import propagate, scratch_for
+from estimators.kernels.covariance import predict_covariance, set_noise
+from estimators.kernels.linear import cholesky, clear, copy, copy_row, inner, padded, put_each, solve_upper
+from estimators.kernels.measurement import innovate, update
+from estimators.kernels.propagation import propagate
+from estimators.kernels.room import Room, noises_at
 from estimators.kernels.sensors import observe
-from estimators.kernels.smoother import Sweep
+from estimators.kernels.smoother import Sweep, Trail, leave_covariance, leave_step, record
 from estimators.kernels.states import add_difference, correct, motion_of
-from estimators.kernels.types import NOISE_INPUTS, Model, Noise, Timeline, column, forcing_at
+from estimators.kernels.types import NOISE_INPUTS, Model, Noise, Timeline, forcing_at
 from spacecraft.algebra import (
     Vec,
     add,
@@ -43,29 +44,31 @@ class _Points(NamedTuple):
     factor: Floats
     reach: Floats
     states: Floats
-    """Row 0 is the centre, and rows 2j + 1 and 2j + 2 lie along column j of the factor."""
+    """Row 0 is the centre, and rows 2j + 1 and 2j + 2 lie along row j of the factor."""
     images: Floats
     """What each point becomes."""
     slopes: Floats
     offset: Floats
+    added: Floats
+    """The covariance that a step adds."""
 
 
 @compiled
 def _draw(model: Model, about: Floats, wheel: Vec, error: Floats, covariance: Floats, points: _Points) -> None:
     """A point's own turn comes before the estimated error's, so that an unobserved axis stays put as that changes."""
-    factor, reach, states, _, _, offset = points
+    factor, reach, states, _, _, offset, _ = points
     copy(covariance, factor)
     cholesky(factor)
     for point in range(len(states)):
-        copy_row(about, states[point])
+        state, j = states[point], (point - 1) // 2
+        copy_row(about, state)
         if point:
-            j = (point - 1) // 2
-            x, y, z = column(factor, 0, j)
+            x, y, z = vector_at(factor[j], 0)
             reach[j] = min(REACH, LARGEST_TURN / norm((x if j < 1 else 0.0, y if j < 2 else 0.0, z if j < 3 else 0.0)))
-            for i in range(len(error)):
-                offset[i] = (reach[j] if point % 2 else -reach[j]) * factor[i, j] if i >= j else 0.0
-            correct(model, states[point], offset, wheel)
-        correct(model, states[point], error, wheel)
+            for i in range(len(reach)):
+                offset[i] = (reach[j] if point % 2 else -reach[j]) * factor[j, i] if i >= j else 0.0
+        for part in range(0 if point else 1, 2):
+            correct(model, state, motion_of(model, state, wheel), error if part else offset)
 
 
 @compiled
@@ -73,7 +76,8 @@ def _about_centre(images: Floats) -> None:
     """Rewrite the points' attitude errors as the centre's plus the turn that `_draw` would put before it."""
     centre = vector_at(images[0], 0)
     back = from_rotation_vector(scale(-1.0, centre))
-    for image in images[1:]:
+    for point in range(1, len(images)):
+        image = images[point]
         put_vector(image, 0, add(centre, to_rotation_vector(multiply(from_rotation_vector(vector_at(image, 0)), back))))
 
 
@@ -97,56 +101,82 @@ def _regress(points: _Points, sign: float, mean: Floats, slopes: Floats, noise: 
 
 
 @compiled
-def filter_unscented(
-    model: Model, noise: Noise, timeline: Timeline, states: Floats, rejected: Flags, sweep: Sweep
+def _predict(
+    model: Model, noise: Noise, timeline: Timeline, states: Floats, k: int, room: Room, points: _Points
 ) -> None:
-    """The forward pass, from the prior in the sweep's first row, without the rejected observations."""
-    errors, covariances, predicted, sensitivities = sweep
-    size, count = len(model.decay), 2 * len(model.decay) + 1
-    points = _Points(
-        np.zeros((size, size)),
-        np.zeros(size),
-        np.zeros((count, states.shape[1])),
-        np.zeros((count, size)),
-        np.zeros((size, 6)),
-        np.zeros(size),
-    )
-    scratch, observation, unwanted = scratch_for(size), observation_for(size), np.zeros((6, 0))
-    moved, added, diffusion = np.zeros((size, size)), np.zeros((6, 6)), np.zeros(size)
-    for k in range(len(states)):
-        error, covariance, wheel = errors[k], covariances[k], forcing_at(timeline, k).wheel
+    (error, covariance, _, step, _), added = room, points.added
+    _draw(model, states[k - 1], forcing_at(timeline, k - 1).wheel, error, covariance, points)
+    clear(points.images)
+    motion, count = motion_of(model, states[k], forcing_at(timeline, k).wheel), len(points.states)
+    for point in range(count):
+        reached = propagate(model, timeline, k - 1, k, points.states[point], step, point == 0)
+        add_difference(model, states[k], motion, points.states[point], reached, points.images[point])
+    _about_centre(points.images[:count])
+    set_noise(model, noise, k, step)
+    sensitivity, at = step.sensitivity, noises_at(step.sensitivity)
+    for i in range(6):
+        for j in range(6):
+            added[i, j] = inner(sensitivity[i, at:], sensitivity[j, at:])
+    put_each(1.0, step.keep, error, error)
+    _regress(points, 1.0, error[:6], sensitivity, added)
+    cholesky(added)
+    for i in range(6):  # The noise columns become a square root of all that the step adds.
+        for j in range(NOISE_INPUTS):
+            sensitivity[i, at + j] = added[j, i] if j <= i else 0.0
+    predict_covariance(len(model.decay), step, covariance, covariance)
+
+
+@compiled
+def _filter(
+    model: Model,
+    noise: Noise,
+    timeline: Timeline,
+    states: Floats,
+    rejected: Flags,
+    first: int,
+    beyond: int,
+    room: Room,
+    trail: Trail,
+    sweep: Sweep,
+    points: _Points,
+) -> None:
+    error, covariance, _, _, observation = room
+    for k in range(first, beyond):
+        wheel = forcing_at(timeline, k).wheel
         if k > 0:
-            duration, sensitivity = timeline.seconds[k] - timeline.seconds[k - 1], sensitivities[k]
-            _draw(model, states[k - 1], forcing_at(timeline, k - 1).wheel, errors[k - 1], covariances[k - 1], points)
-            fill(points.images, 0.0)
-            for point in range(count):
-                propagate(model, timeline, k - 1, k, points.states[point], unwanted if point else sensitivity, scratch)
-                add_difference(model, states[k], points.states[point], wheel, points.images[point])
-            _about_centre(points.images)
-            scale_noise_inputs(noise, k, duration, sensitivity)
-            for i in range(6):
-                for j in range(6):
-                    added[i, j] = 0.0
-                    for source in range(size, size + NOISE_INPUTS):
-                        added[i, j] += sensitivity[i, source] * sensitivity[j, source]
-            _regress(points, 1.0, error[:6], sensitivity, added)
-            cholesky(added)
-            for i in range(6):  # The noise columns become a square root of all that the step adds.
-                for j in range(NOISE_INPUTS):
-                    sensitivity[i, size + j] = added[i, j] if j <= i else 0.0
-            for i in range(6, size):
-                error[i] = persistence(model.decay[i], duration) * errors[k - 1, i]
-            copy_row(error, predicted[k])
-            diffusion_in(model, noise, k, diffusion)
-            predict_covariance(model.decay, diffusion, duration, sensitivity, covariances[k - 1], moved, covariance)
+            leave_covariance(len(model.decay), covariance, trail.covariances[k - first])
+            _predict(model, noise, timeline, states, k, room, points)
+            leave_step(room, trail, k - first)
         for row in range(timeline.first[k], timeline.first[k + 1]):
             if rejected[row]:
                 continue
             _draw(model, states[k], wheel, error, covariance, points)
-            for point in range(count - 1, -1, -1):  # The centre comes last, and leaves its noise behind.
+            for point in range(len(points.states) - 1, -1, -1):  # The centre comes last, and leaves its noise behind.
                 state = points.states[point]
                 observe(model, noise, timeline, row, state, motion_of(model, state, wheel), observation)
-                copy_row(observation.residual, points.images[point, :3])
+                copy_row(observation.residual, points.images[point])
+            clear(points.slopes)
             _regress(points, -1.0, observation.residual, observation.slopes, observation.covariance)
             innovate(observation, covariance, 1.0, 1.0)
             update(observation, 1.0, error, covariance)
+        record(model, room, sweep, k)
+
+
+def filter_unscented(
+    model: Model,
+    noise: Noise,
+    timeline: Timeline,
+    states: Floats,
+    rejected: Flags,
+    first: int,
+    beyond: int,
+    room: Room,
+    trail: Trail,
+    sweep: Sweep,
+) -> float:
+    """As `filter_errors`, but it works out no surprise."""
+    size, count = len(model.decay), 2 * len(model.decay) + 1
+    drawn, images = np.zeros((count, states.shape[1])), padded(count, size)
+    points = _Points(padded(size, size), np.zeros(size), drawn, images, padded(size, 6), padded(size), padded(6, 6))
+    _filter(model, noise, timeline, states, rejected, first, beyond, room, trail, sweep, points)
+    return 0.0

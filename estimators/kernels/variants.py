@@ -6,8 +6,8 @@ left alone while the state moves under it. Equation numbers are Markley and Sedl
 """
 
 from estimators.kernels.spin import NO_FRAME_TURN, Spin, frame_to_gcrf, shortest_turn, spin_attitude
-from estimators.kernels.states import get_spin, put_spin
-from estimators.kernels.types import SHIFT, column, put_column
+from estimators.kernels.states import correct_others, get_spin, put_spin
+from estimators.kernels.types import column, put_column
 from spacecraft.algebra import (
     Quat,
     Vec,
@@ -82,13 +82,13 @@ def update_variant(variant: int, state: Floats, error: Floats, covariance: Float
     size = 0.5 * (norm(body) + norm(inertial)) if variant == 2 else norm(body)  # (41), (A5)
     new = Spin(scale(size, unit(body)), scale(size, unit(inertial)), old.angle + change.angle)
     put_spin(state, new, which)
-    for i in range(6, len(error)):
-        state[i + SHIFT] += error[i]
+    correct_others(state, error)
     for j in range(len(covariance)):
         turn, momentum = _carried(variant, old, new, frame, column(covariance, 0, j), column(covariance, 3, j))
         put_column(covariance, 0, j, turn)
         put_column(covariance, 3, j, momentum)
-    for row in covariance:
+    for i in range(len(covariance)):
+        row = covariance[i]
         turn, momentum = _carried(variant, old, new, frame, vector_at(row, 0), vector_at(row, 3))
         put_vector(row, 0, turn)
         put_vector(row, 3, momentum)

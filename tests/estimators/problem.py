@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimators.kernels.measurement import observation_for
-from estimators.kernels.propagation import propagate, scratch_for
+from estimators.kernels.propagation import propagate
+from estimators.kernels.room import noises_at, room_for
 from estimators.kernels.sensors import observe
 from estimators.kernels.states import add_difference, convert_all, correct, motion_of
 from estimators.kernels.types import (
@@ -14,7 +14,6 @@ from estimators.kernels.types import (
     RATE_FORM,
     SHIFT,
     SPIN_FORM,
-    forcing_at,
 )
 from estimators.observations import gather
 from estimators.planning import lay_out
@@ -97,25 +96,26 @@ class Problem:
         convert_all(self.layout.model(RATE_FORM), self.timeline, self.states, form)
         self.scales = np.append([1e-2] * 3 + [1e-2 if form == SPIN_FORM else 1e-3] * 3, np.sqrt(self.prior[6:]))
 
+    def motion(self, epoch, state):
+        return motion_of(self.model, state, tuple(self.timeline.forcing[epoch, 6:9]))
+
     def moved(self, epoch, error):
         state = self.states[epoch].copy()
-        correct(self.model, state, error, forcing_at(self.timeline, epoch).wheel)
+        correct(self.model, state, self.motion(epoch, state), error)
         return state
 
     def step(self, epoch, state):
         """The propagated state's error against the next epoch's, and the step's sensitivity."""
-        state, sensitivity, error = state.copy(), np.zeros((6, self.size + NOISE_INPUTS)), np.zeros(self.size)
-        propagate(self.model, self.timeline, epoch, epoch + 1, state, sensitivity, scratch_for(self.size))
-        add_difference(self.model, self.states[epoch + 1], state, forcing_at(self.timeline, epoch + 1).wheel, error)
-        return error, sensitivity
+        state, step, error, ahead = state.copy(), room_for(self.size).step, np.zeros(self.size), self.states[epoch + 1]
+        reached = propagate(self.model, self.timeline, epoch, epoch + 1, state, step, True)
+        add_difference(self.model, ahead, self.motion(epoch + 1, ahead), state, reached, error)
+        noises = step.sensitivity[:6, noises_at(step.sensitivity) :][:, :NOISE_INPUTS]
+        return error, np.hstack([step.sensitivity[:6, : self.size], noises])
 
     def observe(self, epoch, row, state):
-        observation, motion = (
-            observation_for(self.size),
-            motion_of(self.model, state, forcing_at(self.timeline, epoch).wheel),
-        )
-        observe(self.model, self.noise, self.timeline, row, state, motion, observation)
-        return observation
+        observation = room_for(self.size).observation
+        observe(self.model, self.noise, self.timeline, row, state, self.motion(epoch, state), observation)
+        return observation._replace(slopes=observation.slopes[:3, : self.size])
 
     def slopes_of(self, function):
         """By central differences, for errors of the size of `scales`."""

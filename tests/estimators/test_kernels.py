@@ -7,11 +7,13 @@ import pytest
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
+from estimators import sweeping
 from estimators.kernels import linear
 from estimators.kernels.predictive import predictive_filter
-from estimators.kernels.propagation import propagate, scratch_for
+from estimators.kernels.propagation import propagate
+from estimators.kernels.room import room_for
 from estimators.kernels.segments import TRUSTED_RISE, likeliest_rungs
-from estimators.kernels.smoother import Evidence, Sweep, filter_errors, smooth_errors
+from estimators.kernels.smoother import filter_errors
 from estimators.kernels.spin import spin_attitude, spin_state, spin_step
 from estimators.kernels.states import convert_all, motion_of
 from estimators.kernels.types import (
@@ -78,9 +80,9 @@ def test_a_spinners_nutation_stays_in_phase_over_a_whole_pass(form):
     timeline, model, states = layout.observations.timeline, layout.model(form), np.zeros((1, layout.size + SHIFT))
     timeline.forcing[:], states[0, 3:7] = 0, (1, 0.12, 0, 2.1)
     convert_all(layout.model(RATE_FORM), timeline, states, form)
-    sensitivity, scratch = np.zeros((6, layout.size + NOISE_INPUTS)), scratch_for(layout.size)
+    step = room_for(layout.size).step
     for epoch in range(12_000):
-        propagate(model, timeline, epoch, epoch + 1, states[0], sensitivity, scratch)
+        propagate(model, timeline, epoch, epoch + 1, states[0], step, False)
     phase = (22 / 13 - 1) * 2.1 * 1500
     expected = 0.12 * np.cos(phase), 0.12 * np.sin(phase), 2.1
     np.testing.assert_allclose(motion_of(model, states[0], ZERO).rate, expected, atol=2e-5)
@@ -141,13 +143,20 @@ def batch_twin(problem, first_error, first_covariance):
 
 
 def swept(problem, noise, forward=filter_errors):
-    size, sensors = problem.size, len(problem.model.kind)
-    sweep = Sweep(*(np.zeros((9, *shape)) for shape in ((size,), (size, size), (size,), (6, size + NOISE_INPUTS))))
-    sweep.covariances[0], rejected = np.diag(problem.scales**2), np.zeros(9 * problem.rows, bool)
-    evidence = Evidence(*(np.zeros((*rows, 2)) for rows in ([3], [size], [9, 4], [sensors], [sensors])))
-    surprise = forward(problem.model, noise, problem.timeline, problem.states, rejected, sweep)
-    smooth_errors(problem.model, noise, problem.timeline, problem.states, rejected, sweep, evidence)
-    return sweep, evidence, surprise
+    sweeper, prior = sweeping.Sweeper(problem.model, problem.timeline, forward), np.diag(problem.scales**2)
+    surprise = sweeper.forward(noise, problem.states, np.zeros(9 * problem.rows, bool), (np.zeros(problem.size), prior))
+    return sweeper.sweep, sweeper.back(), surprise
+
+
+def test_a_pass_too_long_to_remember_is_smoothed_in_stretches_to_the_same_result(monkeypatch):
+    problem = Problem(RATE_FORM)
+    whole = swept(problem, problem.noise)
+    monkeypatch.setattr(sweeping, "MOST_BYTES", 40e3)
+    assert 2 < len(sweeping.Sweeper(problem.model, problem.timeline)._stretches) < 9
+    in_stretches = swept(problem, problem.noise)
+    for expected, found in zip([*whole[0], *whole[1]], [*in_stretches[0], *in_stretches[1]], strict=True):
+        np.testing.assert_array_equal(found, expected)
+    assert in_stretches[2] == pytest.approx(whole[2], rel=1e-12)
 
 
 @FORMS
@@ -155,7 +164,7 @@ def test_the_smoother_agrees_with_a_batch_solution(form):
     problem = Problem(form)
     sweep, _, _ = swept(problem, problem.noise)
     errors, variances = batch_twin(problem, np.zeros(problem.size), np.diag(problem.scales**2))
-    np.testing.assert_allclose(np.diagonal(sweep.covariances, axis1=1, axis2=2), variances, rtol=1e-6)
+    np.testing.assert_allclose(sweep.variances, variances, rtol=1e-6)
     np.testing.assert_allclose(sweep.errors / np.sqrt(variances), errors / np.sqrt(variances), atol=1e-6)
 
 
@@ -165,7 +174,7 @@ def test_where_all_is_nearly_linear_the_unscented_smoother_agrees_with_the_batch
     problem = Problem(form, 1.0, sensors, {"spacecraft.inertia_sigma": 0.01})
     sweep, _, _ = swept(problem, problem.noise, filter_unscented)
     errors, variances = batch_twin(problem, np.zeros(problem.size), np.diag(problem.scales**2))
-    np.testing.assert_allclose(np.diagonal(sweep.covariances, axis1=1, axis2=2), variances, rtol=0.02)
+    np.testing.assert_allclose(sweep.variances, variances, rtol=0.02)
     np.testing.assert_allclose(sweep.errors / np.sqrt(variances), errors / np.sqrt(variances), atol=0.05)
 
 
@@ -235,7 +244,7 @@ def test_a_gyro_driven_step_follows_a_coning_motion():
     layout = lay_out(gather(flown.mission, flown.telemetry, flown.orbit, driven=True), torque_states=False)
     timeline, state = layout.observations.timeline, np.hstack([flown.truth.quaternion[0], flown.truth.rate[0], 0])
     for epoch in range(480):
-        propagate(layout.model(RATE_FORM), timeline, epoch, epoch + 1, state, np.zeros((6, 0)), scratch_for(6))
+        propagate(layout.model(RATE_FORM), timeline, epoch, epoch + 1, state, room_for(6).step, False)
     assert (Rotation.from_quat(state[:4]).inv() * Rotation.from_quat(flown.truth.quaternion[-1])).magnitude() < 1e-4
 
 
@@ -255,11 +264,17 @@ def test_one_sample_ahead_the_predictive_filter_is_crassidis_equation_36():
     assert np.linalg.norm(found - expected) < 0.005 * np.linalg.norm(expected)
 
 
-def test_cholesky_solves_agree_with_numpy():
+@pytest.mark.parametrize("size", [1, 4, 7, 8, 9, 21])
+def test_products_and_cholesky_solves_agree_with_numpy(size):
     rng = np.random.default_rng(0)
-    root, solved = rng.normal(size=(7, 9)), rng.normal(size=(7, 4))
-    factor, expected = root @ root.T, np.linalg.solve(root @ root.T, solved)
+    root, given = rng.normal(size=(size, size + 2)), rng.normal(size=(size, 11))
+    factor, solved, out = linear.padded(size, size), linear.padded(size, 11), linear.padded(size, 11)
+    factor[:size, :size], solved[:size, :11] = root @ root.T, given
+    linear.product(factor, solved, out)
+    np.testing.assert_allclose(out[:size, :11], root @ root.T @ given, atol=1e-12)
     linear.cholesky(factor)
     linear.solve_lower(factor, solved)
     linear.solve_upper(factor, solved)
-    np.testing.assert_allclose(solved, expected, rtol=1e-9)
+    np.testing.assert_allclose(solved[:size, :11], np.linalg.solve(root @ root.T, given), rtol=1e-9)
+    assert not solved[size:].any()
+    assert not solved[:, 11:].any()
