@@ -16,15 +16,15 @@ from estimators.kernels.extended import extended_filter
 from estimators.kernels.predictive import predictive_filter
 from estimators.kernels.recursive import additive_filter, request_filter
 from estimators.kernels.sensors import residuals_along
-from estimators.kernels.smoother import Sweep
 from estimators.kernels.states import convert_all, correct_all
-from estimators.kernels.types import ATTITUDE, NOISE_INPUTS, RATE_FORM, SHIFT, SPIN_FORM, SPIN_PHASE, TORQUE
+from estimators.kernels.types import ATTITUDE, RATE_FORM, SHIFT, SPIN_FORM, SPIN_PHASE, TORQUE
 from estimators.kernels.unscented import filter_unscented
 from estimators.layout import Layout, bias_name
 from estimators.observations import Observations
 from estimators.pairs import pairs_of, q_method
 from estimators.sensors.gyro import turns_of
 from estimators.solution import chi_squares
+from estimators.sweeping import Sweeper
 from spacecraft.arrays import Flags, Floats, Integers, Quaternions, Times, Vectors
 
 _NO_GATE = 1e300
@@ -84,11 +84,9 @@ def unscented(observations: Observations, stated: Stated) -> Forward:
         raise ValueError("Sigma points need a first sigma above zero on every state, and one torque for all axes.")
     states, model, size = own.extended(RATE_FORM), own.layout.model(RATE_FORM), own.layout.size
     states[0] = own.state
-    shapes = (size,), (size, size), (size,), (6, size + NOISE_INPUTS)
-    sweep = Sweep(*(np.zeros((len(states), *shape)) for shape in shapes))
-    sweep.covariances[0] = own.covariance
-    filter_unscented(model, own.noise, observations.timeline, states, own.rejected(), sweep)
-    correct_all(model, observations.timeline, states, sweep.errors)
+    sweeper = Sweeper(model, observations.timeline, filter_unscented)
+    sweeper.forward(own.noise, states, own.rejected(), (np.zeros(size), own.covariance))
+    correct_all(model, observations.timeline, states, sweeper.sweep.errors)
     return _forward(observations, states)
 
 

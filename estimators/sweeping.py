@@ -36,7 +36,9 @@ class Sweeper:
         """The whole of it, at the epoch where the last run ended."""
         return self._room.covariance[: self._size, : self._size].copy()
 
-    def forward(self, noise: Noise, states: Floats, rejected: Flags, prior: tuple[Floats, Floats]) -> float:
+    def forward(
+        self, noise: Noise, states: Floats, rejected: Flags, prior: tuple[Floats, Floats], *, gating: bool = False
+    ) -> float:
         """Filter from the mean and covariance of the first error, and return the total surprise."""
         room, size, self._beginnings = self._room, self._size, []
         room.error[:], room.covariance[:] = 0.0, 0.0
@@ -44,7 +46,7 @@ class Sweeper:
         self._given, surprise = (self._model, noise, self._timeline, states, rejected), 0.0
         for stretch in self._stretches:
             self._beginnings.append((room.error.copy(), room.covariance.copy()))
-            surprise += self._forward(*self._given, *stretch, room, self._trail, self.sweep)
+            surprise += self._forward(*self._given, *stretch, room, self._trail, self.sweep, gating)
         return surprise
 
     def back(self) -> Evidence:
@@ -60,6 +62,6 @@ class Sweeper:
         for stretch, beginning in zip(self._stretches[::-1], self._beginnings[::-1], strict=True):
             if stretch != self._stretches[-1]:
                 again.error[:], again.covariance[:] = beginning
-                self._forward(*self._given, *stretch, again, self._trail, self.sweep)
+                self._forward(*self._given, *stretch, again, self._trail, self.sweep, False)
             smooth_errors(*self._given, *stretch, self._room, self._trail, self.sweep, hindsight, evidence)
         return evidence

@@ -25,6 +25,8 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parent.parent
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "_nrt": False}
+_ALONE: Any = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
+_WITHIN: Any = _OPTIONS | {"forceinline": True}
 
 
 def compiled(function: Kernel) -> Kernel:
@@ -36,7 +38,7 @@ def compiled(function: Kernel) -> Kernel:
 
     @functools.cache
     def for_python() -> Any:
-        kernel: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        kernel: Any = numba.njit(**_ALONE)(function)
         turn: AbstractContextManager[Any] = nullcontext()
         with suppress(RuntimeError):  # Nowhere to write: the kernel still works, and compiles once in each process.
             kernel._cache = _Cache(function)
@@ -48,7 +50,7 @@ def compiled(function: Kernel) -> Kernel:
     def call(*arguments: Any) -> Any:
         return for_python()(*arguments)
 
-    overload(call, jit_options=_OPTIONS | {"forceinline": True}, strict=False)(lambda *types: function)
+    overload(call, jit_options=_WITHIN, strict=False)(lambda *types: function)
     return cast(Kernel, call)
 
 
@@ -107,7 +109,7 @@ class _Locator(caching._CacheLocator):
 
 
 class _Store(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
+    _locator_classes: Any = (_Locator,)
 
 
 class _Cache(caching.FunctionCache):

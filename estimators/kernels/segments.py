@@ -36,11 +36,10 @@ def _viterbi(
 ) -> None:
     """best[k + 1] is step k's rung: at first on the best way that ends there, and then on the best of all."""
     for k in range(len(power)):
-        from_best, least = costs[best[k]] + toll, math.inf
+        from_best, least, per_old = costs[best[k]] + toll, math.inf, 1.0 / (TRUSTED_RISE * old[k])
         for rung in range(len(ladder)):
             changed[k, rung] = from_best < costs[rung]
-            rise = ladder[rung] / old[k]
-            cost = freedom[k] * (logs[rung] + max(rise / TRUSTED_RISE - 1.0, 0.0)) + power[k] / rise
+            cost = freedom[k] * (logs[rung] + max(ladder[rung] * per_old - 1.0, 0.0)) + power[k] * old[k] / ladder[rung]
             costs[rung] = min(from_best, costs[rung]) + cost
             if costs[rung] < least:
                 least, best[k + 1] = costs[rung], rung

@@ -126,11 +126,14 @@ def filter_errors(
     room: Room,
     trail: Trail,
     sweep: Sweep,
+    gating: bool,
 ) -> float:
-    """Filter a stretch of epochs, and return its surprise. The room holds the epoch before, or else the prior."""
+    """Filter a stretch of epochs, and return its surprise. The room holds the epoch before, or else the prior.
+
+    A state that is NaN is filled in from the one before. If `gating`, an innovation past the gate is rejected.
+    """
     (error, covariance, state, step, observation), size, total = room, len(model.decay), 0.0
     for k in range(first, beyond):
-        motion = motion_of(model, states[k], forcing_at(timeline, k).wheel)
         if k > 0:
             leave_covariance(size, covariance, trail.covariances[k - first])
             copy_row(states[k - 1], state)
@@ -138,6 +141,10 @@ def filter_errors(
             set_noise(model, noise, k, step)
             predict_covariance(size, step, covariance, covariance)
             predict_error(step, error)
+            if math.isnan(states[k, 0]):
+                copy_row(state, states[k])
+        motion = motion_of(model, states[k], forcing_at(timeline, k).wheel)
+        if k > 0:
             add_difference(model, states[k], motion, state, reached, error)
             leave_step(room, trail, k - first)
         for row in range(timeline.first[k], timeline.first[k + 1]):
@@ -145,6 +152,7 @@ def filter_errors(
             discount(observation, error)
             chi_square = innovate(observation, covariance, 1.0, 1.0)
             total += surprise(observation, chi_square, noise.gate[timeline.sensor[row]])
+            rejected[row] |= gating and chi_square > noise.gate[timeline.sensor[row]]
             if not rejected[row]:
                 update(observation, 1.0, error, covariance)
         record(model, room, sweep, k)

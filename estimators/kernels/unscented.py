@@ -173,8 +173,9 @@ def filter_unscented(
     room: Room,
     trail: Trail,
     sweep: Sweep,
+    gating: bool,
 ) -> float:
-    """As `filter_errors`, but it works out no surprise."""
+    """As `filter_errors`, but it has no gate and works out no surprise."""
     size, count = len(model.decay), 2 * len(model.decay) + 1
     drawn, images = np.zeros((count, states.shape[1])), padded(count, size)
     points = _Points(padded(size, size), np.zeros(size), drawn, images, padded(size, 6), padded(size), padded(6, 6))
