@@ -46,7 +46,7 @@ class Target(Table):
 class Control(Span):
     """What every law states. Its command is held from one update to the next."""
 
-    interval_s: Positive | None = None
+    interval_s: Annotated[float, Field(ge=1e-4, le=1e6)] | None = None
 
 
 class Pointing(Control):

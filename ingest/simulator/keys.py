@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,18 @@ def edited(tables: Mapping[str, Any], changes: Mapping[str, object], *, strict: 
         elif strict:
             raise UsageError(f'There is no "{key}" to leave out. {suggest(last, table) if table else "Check the key."}')
     return copy
+
+
+def numbers(value: Any, key: str = "") -> Iterator[tuple[str, float]]:
+    """Every number in nested tables, with its dotted key."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from numbers(item, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, list):
+        for number, item in enumerate(value, 1):
+            yield from numbers(item, f"{key}.{number}" if isinstance(item, dict) else key)
+    elif isinstance(value, int | float):
+        yield key, value
 
 
 def _index(values: Any, number: str, key: str) -> int:

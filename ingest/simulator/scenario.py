@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from ingest.simulator.actuators import AnyControl, Burn, Feedback, Slew, Wheels
 from ingest.simulator.downlink import AnyFault, Downlink
-from ingest.simulator.keys import edited, explain, plain
+from ingest.simulator.keys import edited, explain, numbers, plain
 from ingest.simulator.sensors import AnySensor
 from ingest.simulator.tables import Attitude, Bench, OrbitTable, Spacecraft, Torques
 from spacecraft.arrays import SECOND
@@ -20,6 +20,7 @@ from spacecraft.mission.model import Moment
 
 MOST_ROWS = 30_000_000
 """Of the truth, or of one sensor. They are held in memory."""
+_LARGEST = 1e12
 _USUAL_TURN = 0.3
 """rad in a step of the truth, unless the step is given."""
 
@@ -124,6 +125,10 @@ class Scenario(Table):
 
 
 def checked(tables: dict[str, Any], place: str) -> Scenario:
+    for key, number in numbers(tables):
+        is_fill = key.endswith((".value", ".fill"))
+        if _LARGEST < abs(number) < math.inf and not is_fill:
+            raise UsageError(f"{place}: {key}: no quantity here is beyond {_LARGEST:g}. Check its unit.")
     try:
         return Scenario.model_validate(tables)
     except ValidationError as error:

@@ -11,6 +11,7 @@ from ingest.simulator.chance import Dice
 from ingest.simulator.downlink import Fill
 from ingest.simulator.keys import edited, merged
 from ingest.simulator.scenario import Scenario
+from ingest.simulator.sensors.base import rounded
 from spacecraft import Mission, MissionError, UsageError, load_mission
 from spacecraft.arrays import Floats
 
@@ -54,7 +55,7 @@ def _misjudged(inertia: Floats, sigma: float, dice: Dice) -> Floats:
     turn = Rotation.from_rotvec(dice.normal("axes", sigma / 2, 3)).as_matrix()
     strain = turn * np.exp(dice.normal("inertia", sigma / 2, 3))
     spread = strain @ spread @ strain.T
-    return np.trace(spread) * np.eye(3) - (spread + spread.T) / 2
+    return np.vectorize(rounded)(np.trace(spread) * np.eye(3) - (spread + spread.T) / 2)
 
 
 def _toml(tables: dict[str, Any]) -> str:

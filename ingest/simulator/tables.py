@@ -92,7 +92,7 @@ class Spacecraft(Table):
     inertia: Matrix
     inertia_sigma: Annotated[float, Field(ge=0, le=0.3)] = 0.0
     """The relative 1σ by which the inertia in the mission file is wrong."""
-    box_m: PositiveSizes | None = None
+    box_m: Annotated[list[Annotated[float, Field(ge=1e-3)]], BeforeValidator(_for_each_axis), _THREE] | None = None
     surfaces: list[Surface] = Field(default_factory=list)
     centre_of_mass_m: Vector = NONE
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.spatial.transform import Rotation
 
 from ingest.simulator.chance import Dice
-from ingest.simulator.sensors.base import Keys, Sampled, View, drift, over, quantised
+from ingest.simulator.sensors.base import Keys, Sampled, View, drift, over, quantised, stated_noise
 from ingest.simulator.tables import NONE, Angle, AttitudeFrame, Correlation, Direction, Sizes
 from spacecraft.arrays import Floats, Times, Vectors
 from spacecraft.mission.base import NotNegative, Positive
@@ -38,9 +38,9 @@ class QuaternionSensor(Sampled):
         return ["qx", "qy", "qz", "qw"]
 
     def stated(self) -> Keys:
-        noise = float(f"{np.hypot(max(self.noise_deg), (self.resolution_deg or 0) / np.sqrt(12)):.12g}")
+        noise = stated_noise(max(self.noise_deg), self.resolution_deg)
         multipath = {"bias_deg": self.drift_deg, "bias_time_s": self.drift_time_s} if self.drift_deg else {}
-        return super().stated() | {"reference": self.reference, "noise_deg": noise or None} | multipath
+        return super().stated() | {"reference": self.reference, "noise_deg": noise} | multipath
 
     def measure(self, whole: View, dice: Dice) -> tuple[Times, Floats]:
         error = drift(whole, dice, self.drift_deg, self.drift_time_s)

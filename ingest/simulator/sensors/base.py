@@ -87,7 +87,7 @@ class Sensor(Table):
     def stated(self) -> Keys:
         """Its table of the mission file, but for its files."""
         doubt = np.hypot(self.misalignment_sigma_deg, np.linalg.norm(self.misalignment_deg) / np.sqrt(3))
-        mounting = {"mounting": self.mounting, "mounting_sigma_deg": min(float(f"{doubt:.3g}"), 30) or None}
+        mounting = {"mounting": self.mounting, "mounting_sigma_deg": min(rounded(doubt), 30) or None}
         return {"kind": self.kind, "columns": self.columns} | mounting
 
     def read(self, flight: Flight, dice: Dice) -> tuple[Times, Floats]:
@@ -144,6 +144,16 @@ def drift(whole: View, dice: Dice, sigma: float, correlation_s: float, width: in
     return in_blocks(lambda time: process.at((time - first) / SECOND), whole.time)
 
 
+def rounded(value: float) -> float:
+    """To as many digits as a person would put in a mission file."""
+    return float(f"{value:.5g}")
+
+
+def stated_noise(noise: float, resolution: float | None) -> float | None:
+    """With that of rounding. If there is none of its own, it is left for the estimators to learn."""
+    return rounded(np.hypot(noise, (resolution or 0) / np.sqrt(12))) if noise else None
+
+
 def quantised(values: Floats, step: float | None) -> Floats:
     return values if step is None else step * np.rint(values / step)
 
@@ -184,9 +194,12 @@ class Metered(Sampled):
         return self.UNITS[self.unit] if self.unit else 1.0
 
     def stated(self) -> Keys:
-        noise = self.noise and float(f"{np.hypot(self.noise, (self.resolution or 0) / np.sqrt(12)):.12g}")
         unit = self.unit or next(iter(self.UNITS), None)
-        return super().stated() | {"unit": unit, "noise": noise or None, "range": self.range}
+        return super().stated() | {
+            "unit": unit,
+            "noise": stated_noise(self.noise, self.resolution),
+            "range": self.range,
+        }
 
     def measure(self, whole: View, dice: Dice) -> tuple[Times, Floats]:
         return whole.time, self.spoiled(over(whole, self.ideal), whole, dice)

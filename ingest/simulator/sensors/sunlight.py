@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.spatial.transform import Rotation
 
 from ingest.simulator.chance import Dice
-from ingest.simulator.sensors.base import Keys, Metered, Sampled, Sensor, View, drift, over, quantised
+from ingest.simulator.sensors.base import Keys, Metered, Sampled, Sensor, View, drift, over, quantised, stated_noise
 from ingest.simulator.tables import Angle, Correlation, Interval
 from ingest.simulator.truth import Flight
 from spacecraft.arrays import SECOND, Floats, Times, Vectors
@@ -33,8 +33,7 @@ class _Sighting(Sensor):
     eclipse: bool = True
 
     def stated(self) -> Keys:
-        noise = self.noise_deg and float(f"{np.hypot(self.noise_deg, (self.resolution_deg or 0) / np.sqrt(12)):.12g}")
-        return super().stated() | {"noise_deg": noise or None}
+        return super().stated() | {"noise_deg": stated_noise(self.noise_deg, self.resolution_deg)}
 
     def sun(self, view: View) -> Vectors:
         """Zero in eclipse."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ingest.simulator.chance import Dice
-from ingest.simulator.sensors.base import Keys, Metered, View, over
+from ingest.simulator.sensors.base import Keys, Metered, View, over, rounded
 from ingest.simulator.tables import NONE, Correlation, Vector
 from spacecraft.arrays import SECOND, Floats, Times
 from spacecraft.mission import sensors as described
@@ -56,7 +56,7 @@ class Gyro(Triad):
 
     def stated(self) -> Keys:
         walk = self.factor * np.hypot(self.walk, self.drift * np.sqrt(2 / self.drift_time_s))
-        return super().stated() | {"bias_walk": walk}
+        return super().stated() | {"bias_walk": rounded(walk)}
 
     def ideal(self, view: View) -> Floats:
         return view.rate

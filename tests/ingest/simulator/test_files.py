@@ -45,6 +45,7 @@ def test_every_built_in_scenario_is_described_and_starts_with_readings_of_every_
         ("duration_s = 1500", "", "duration_s is missing"),
         ("= 1500", "= nan", "duration_s: this should be a finite number"),
         ("= 1500", "= 3.1e7", "step_s: 1 s makes over 30000000 samples"),
+        ("= 200", "= 2e200", "sensors.magnetometer.noise: no quantity here is beyond 1e+12"),
         ("= 1500", "= 1500 s", "not valid TOML"),
         ("[2e-4, 1e-4, 5e-4]", "[1, 2]", "attitude.rate_rad_s: this must be 3 numbers"),
         ("[700, 1080]", "[1080, 700]", "sensors.gps.outages_s: 1080 is not below 700"),

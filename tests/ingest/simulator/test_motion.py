@@ -250,4 +250,4 @@ def test_the_flight_is_the_same_however_it_is_cut_into_blocks(monkeypatch):
 
 def test_a_body_that_spins_up_without_end_is_an_error():
     with pytest.raises(UsageError, match="spins up beyond"):
-        truth_of(burns=[{"torque_nm": np.dot(INERTIA, [0, 0, 1e12])}])
+        truth_of(burns=[{"torque_nm": np.dot(INERTIA, [0, 0, 1e9])}])

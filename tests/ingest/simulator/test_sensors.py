@@ -77,7 +77,7 @@ def test_a_gyro_s_allan_deviation_falls_with_its_noise_and_rises_with_its_walk()
         means = np.degrees(seen.values[:20_000]).reshape(-1, rows, 3).mean(axis=1)
         allan = np.sqrt(np.mean(np.diff(means, axis=0) ** 2) / 2)
         assert allan == pytest.approx(np.sqrt(0.01**2 / rows + 2e-4**2 * 5 * rows / 3), rel=0.08)
-    assert seen.stated.bias_walk == pytest.approx(np.radians(2e-4))
+    assert seen.stated.bias_walk == pytest.approx(np.radians(2e-4), rel=1e-4)
 
 
 @pytest.mark.parametrize(("kind", "key"), [("gyro", "drift"), ("quaternion", "drift_deg"), ("sun", "drift_deg")])
