@@ -31,7 +31,7 @@ def _three_passes(flown, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("orbit.tle").write_text(flown.mission_file.with_name("orbit.tle").read_text())
     mission = flown.mission_file.read_text().replace('.csv"', '*.csv"').replace('"nT"', '"uT"')
-    Path("mission.toml").write_text(mission.replace("noise = 200", "noise = 0.2") + "\n[passes]\ngap_minutes = 3\n")
+    Path("mission.toml").write_text(mission.replace("noise = 200.0", "noise = 0.2") + "\n[passes]\ngap_minutes = 3\n")
     for path in flown.files:
         table = pd.read_csv(path)
         seconds = (pd.to_datetime(table.time) - pd.Timestamp(pd.read_csv(flown.files[0]).time[0])).dt.total_seconds()
