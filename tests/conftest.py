@@ -14,6 +14,7 @@ LONGEST_FIRST = (
     "pipeline/test_demo.py",
     "estimators/test_accuracy.py",
     "pipeline/test_serve.py",
+    "benchmarks",
     "estimators",
     "pipeline",
 )

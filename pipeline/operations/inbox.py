@@ -50,14 +50,13 @@ def process_inbox(
     skipped = {path: own for path, own in seen.items() if not (changed and own.failures)}
     due, others = _due(inbox, workspace, mission, skipped, settle_s)
 
-    orbits = []
-    for path, signature in others.items():
-        if file := _take_orbit(job, path) if mission.orbit_file and _holds_orbit(path) else None:
-            orbits.append(file)
-            tell(file)
-        else:
-            log.info("%s: passed over, since it matches no sensor's files", Path(path).name)
-        changed[_key(path)] = Seen(signature, 0 if file and file.status != "failed" else MOST_TRIES)
+    orbits = {path: _take_orbit(job, path) for path in others if mission.orbit_file and _holds_orbit(path)}
+    for file in orbits.values():
+        tell(file)
+    if unused := sorted(Path(path).name for path in others.keys() - orbits):
+        log.info("Passed over %d file(s) that match no sensor's files: %s", len(unused), ", ".join(unused[:10]))
+    taken = {path for path, file in orbits.items() if file.status != "failed"}
+    changed |= {_key(path): Seen(signature, 0 if path in taken else MOST_TRIES) for path, signature in others.items()}
     mission = job.open()[0]
     changed |= _changed(seen, _ORBIT, str(mission.orbit_file and content_digest(mission.orbit_file)))
 
@@ -70,7 +69,7 @@ def process_inbox(
         failures = 0 if file.status != "failed" else MOST_TRIES if file.is_archived else due[path].failures + 1
         changed[_key(path)] = due[path]._replace(failures=failures)
     backlog.mark_seen(workspace, spacecraft, changed)
-    return replace(summary, files=[*orbits, *summary.files])
+    return replace(summary, files=[*orbits.values(), *summary.files])
 
 
 def _changed(seen: Mapping[str, Seen], key: str, signature: str) -> dict[str, Seen]:
@@ -114,7 +113,8 @@ def _take_orbit(job: Job, path: str) -> FileOutcome:
     except ReadError as error:
         log.error(error)
         return failed_file(job, path, str(error))
-    file = FileOutcome(_key(Path(path).name), "read" if count else "unchanged", f"{count} new TLE(s)", [])
+    detail = f"{count} new TLE(s) of the object in orbit.file"
+    file = FileOutcome(_key(Path(path).name), "read" if count else "unchanged", detail, [])
     log.info("%s: %s", file.name, file.detail)
     return file
 
