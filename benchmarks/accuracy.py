@@ -11,9 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ingest.simulator import Scenario, load_scenario, simulate
-from pipeline import process
-from pipeline.demo import errors_deg, rms
-from storage import Workspace
+from pipeline import process, score
 
 CASES = (("spinner", "spinkf"), ("gyroless", "model-ekf"), ("gyroless", "predictive"), ("tumbler", "model-ekf"))
 
@@ -25,8 +23,8 @@ def trial(scenario: Scenario, estimator: str, seed: int) -> tuple[float, float, 
         flown, began = simulate(scenario, folder, seed), time.process_time()
         (done,) = process(flown.files, flown.mission_file, folder / "workspace", {"name": estimator}).passes
         seconds = time.process_time() - began
-        error, sigma = errors_deg(Workspace(folder / "workspace"), done.run_id, flown.truth)
-    return rms(error), rms(sigma), float(np.mean(np.abs(error) <= 3 * sigma)), done.status == "good", seconds
+        scored = score(flown.truth_file, folder / "workspace").whole
+    return scored.total_deg, scored.total_sigma_deg, scored.within_3_sigma, done.status == "good", seconds
 
 
 def main(passes: int) -> None:

@@ -13,6 +13,9 @@ from ingest.formats.table import Request, Table, folded
 from spacecraft import limits
 from spacecraft.errors import ReadError
 
+TRUTH_MARK = b"sunline.truth"
+"""The key in the metadata of a simulation's truth file."""
+
 _MOST_ITEMS = 100
 
 
@@ -20,6 +23,8 @@ def read_parquet(file: IO[bytes], request: Request) -> Iterator[Table]:
     name, number = request.name, 1
     try:
         source = pq.ParquetFile(file, page_checksum_verification=True)
+        if TRUTH_MARK in (source.schema_arrow.metadata or {}):
+            raise ReadError(f"{name}: this is a simulation's truth, not telemetry. Give it to sunline score.")
         about, every = source.metadata, source.schema_arrow.names
         limits.check_columns(about.num_columns, name)
         limits.check_rows(about.num_rows, name)

@@ -1,5 +1,7 @@
 """Fly a scenario: from its tables and a seed to the true motion."""
 
+import logging
+
 import erfa
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -12,6 +14,7 @@ from ingest.simulator.environment import BLOCK, Surroundings
 from ingest.simulator.motion import Motion, Plant, integrate
 from ingest.simulator.orbits import period_of
 from ingest.simulator.scenario import Scenario
+from ingest.simulator.steering import ENDED
 from ingest.simulator.tables import NONE, Attitude
 from ingest.simulator.truth import Flight
 from spacecraft.arrays import SECOND, Floats, Times, Vectors
@@ -19,6 +22,8 @@ from spacecraft.dynamics import Body
 from spacecraft.errors import UsageError
 from spacecraft.orbit import Orbit
 from spacecraft.rotations import directions
+
+_log = logging.getLogger("sunline")
 
 _SWING_PER_STEP = 0.01
 """Of an air bearing as a pendulum, in radians of phase; and of its decay, in time constants."""
@@ -49,6 +54,8 @@ def fly(scenario: Scenario, orbit: Orbit, time: Times, dice: Dice) -> Flight:
                 f"{scenario.name}: the body spins up beyond {motion.FASTEST_RAD_S:g} rad/s. "
                 "Check the torques, the wheels and the gains against the inertia, and shorten step_s."
             )
+    for number in np.flatnonzero(slews[:, ENDED] == 0) + 1:
+        _log.warning("slews.%d does not reach its angle by the end. It needs a spin, more torque or more time.", number)
     rows.torque[[0, -1]] *= 2
     if scenario.burns:
         rows.torque[:] += _thrust(scenario.burns, (time - time[0]) / SECOND, half)

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import logging
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,9 +20,12 @@ from ingest.simulator.orbits import Course, draw_orbit
 from ingest.simulator.scenario import Scenario
 from ingest.simulator.stating import MISSION_FILE, write_mission
 from ingest.simulator.truth import TRUTH_FILE, Flight, Origin, origin_of, write_truth
-from spacecraft import Mission, Orbit, ReadError, Series, Site, Telemetry, UsageError, load_mission
+from spacecraft import Mission, Orbit, RangeError, ReadError, Series, Site, Telemetry, UsageError, load_mission
 from spacecraft.arrays import SECOND
+from spacecraft.field import FIELD_MODEL, field_itrf
 from spacecraft.timescales import DAY, parse_moment, parse_time
+
+_log = logging.getLogger("sunline")
 
 _FIRST_DATE, _DAYS_TO_DRAW_FROM = "2020-01-01T00:00:00", 6 * 365
 
@@ -68,7 +72,7 @@ def simulate(scenario: Scenario, folder: Path | str, seed: int = 0, *, overwrite
             for name in (*digests, TRUTH_FILE):
                 (staging / name).replace(folder / name)
     except OSError as error:
-        raise UsageError(f"Cannot write into {folder}: {error.strerror}. Choose another folder.") from error
+        raise UsageError(f"Cannot write into {folder}: {error.strerror or error}. Choose another folder.") from error
     return Simulation(folder / MISSION_FILE, tuple(folder / name for name in names), folder / TRUTH_FILE, flight)
 
 
@@ -92,6 +96,10 @@ def _write(scenario: Scenario, folder: Path, seed: int) -> tuple[Mission, list[s
     drawn = parse_time(_FIRST_DATE) + int(dice.shared.integers(_DAYS_TO_DRAW_FROM * DAY // SECOND)) * SECOND
     start = parse_moment(scenario.start) if scenario.start else drawn
     time = start + np.arange(round(scenario.duration_s * SECOND / scenario.step) + 1) * scenario.step
+    try:
+        field_itrf(time[[0, -1]], np.ones((2, 3)))
+    except RangeError:
+        raise UsageError(f"{scenario.name}: the pass runs beyond the years of {FIELD_MODEL}. Change start.") from None
     if site := scenario.site:
         course = Course(Site(site.latitude_deg, site.longitude_deg, site.height_m), {})
     else:
@@ -105,6 +113,8 @@ def _write(scenario: Scenario, folder: Path, seed: int) -> tuple[Mission, list[s
     for name, sensor in scenario.sensors.items():
         own = dice.of(name, *sensor.principal)
         taken, values = sensor.read(flight, own)
+        if not len(taken) or (sensor.kind == "sun" and not values.any()):
+            _log.warning('Sensor "%s" gives no reading. Check its field of view, its mounting and its outages.', name)
         rows = Rows(flight.seconds(taken), sensor.tags(taken, own), values, np.zeros(len(taken), bool))
         for number, fault in enumerate(scenario.faults):
             if fault.sensors is None or name in fault.sensors:

@@ -32,7 +32,7 @@ ANGLE_RATE, QUATERNION, BANG_BANG, MAGNETIC, B_DOT = range(len(LAWS))
 
 SLEW_WIDTH = 15
 """A slew is a row: its start, angle, duty, heading and torque; then the state that `slew_torque` keeps."""
-_START, _ANGLE, _DUTY, _HEADING, _TORQUE, _BEGUN, _ENDED, _FIRST, _PIVOT = 0, 1, 2, 3, 4, 7, 8, 9, 12
+_START, _ANGLE, _DUTY, _HEADING, _TORQUE, _BEGUN, ENDED, _FIRST, _PIVOT = 0, 1, 2, 3, 4, 7, 8, 9, 12
 
 
 class Law(NamedTuple):
@@ -96,7 +96,7 @@ def slew_torque(slew: Floats, seconds: float, attitude: Quat, momentum: Vec, to_
 
     The thruster fires while its torque points along the great circle that the momentum is to follow.
     """
-    if seconds < slew[_START] or slew[_ENDED]:
+    if seconds < slew[_START] or slew[ENDED]:
         return ZERO
     axis = unit(momentum)
     if not slew[_BEGUN]:
@@ -107,7 +107,7 @@ def slew_torque(slew: Floats, seconds: float, attitude: Quat, momentum: Vec, to_
         put_vector(slew, _PIVOT, pivot)
     first, pivot, torque = vector_at(slew, _FIRST), vector_at(slew, _PIVOT), vector_at(slew, _TORQUE)
     if math.atan2(norm(cross(first, axis)), dot(first, axis)) >= slew[_ANGLE]:
-        slew[_ENDED] = 1.0
+        slew[ENDED] = 1.0
         return ZERO
     pushes = rotate(attitude, torque)
     phase = math.atan2(dot(pushes, pivot), dot(pushes, cross(pivot, axis)))

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ingest.formats.parquet import TRUTH_MARK
 from ingest.simulator.environment import BLOCK
 from spacecraft.arrays import SECOND, Floats, Quaternions, Times, Vectors
 from spacecraft.errors import RangeError, ReadError
@@ -20,7 +21,6 @@ from spacecraft.timescales import format_utc, to_utc
 
 TRUTH_FILE = "truth.parquet"
 
-_MARK = b"sunline.truth"
 _QUATERNION, _RATE = ("qx", "qy", "qz", "qw"), ("wx", "wy", "wz")
 
 
@@ -98,7 +98,7 @@ def write_truth(flight: Flight, origin: Origin, path: Path) -> None:
     }
     numbers = [(name, pa.float64()) for names in parts for name in names]
     schema = pa.schema([("time_utc", pa.timestamp("us")), ("tai_ns", pa.int64()), *numbers])
-    schema = schema.with_metadata({_MARK: json.dumps(vars(origin))})
+    schema = schema.with_metadata({TRUTH_MARK: json.dumps(vars(origin))})
     with pq.ParquetWriter(path, schema, use_dictionary=False, write_page_checksum=True) as file:
         for first in range(0, len(flight.time), BLOCK):
             time, values = flight.time[first : first + BLOCK], [part[first : first + BLOCK] for part in parts.values()]
@@ -110,7 +110,7 @@ def write_truth(flight: Flight, origin: Origin, path: Path) -> None:
 def origin_of(path: Path) -> Origin:
     with open_file(path) as file:
         try:
-            return Origin(**json.loads(pq.read_schema(file).metadata[_MARK]))
+            return Origin(**json.loads(pq.read_schema(file).metadata[TRUTH_MARK]))
         except (pa.ArrowException, OSError, KeyError, TypeError, ValueError):
             raise ReadError(
                 f"{path}: this is not a whole truth file. Give the {TRUTH_FILE} that sunline simulate wrote."

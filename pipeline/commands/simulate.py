@@ -49,9 +49,11 @@ def simulate(
 ) -> None:
     """Write simulated telemetry, with its mission file and the truth."""
     from ingest import simulator
+    from pipeline.terminal import progress
 
     loaded, folder = simulator.load_scenario(scenario, overrides(settings)), target or f"{Path(scenario).stem}-{seed}"
-    done = simulator.simulate(loaded, folder, seed, overwrite=overwrite)
+    with progress("Simulating"):
+        done = simulator.simulate(loaded, folder, seed, overwrite=overwrite)
     place, mission, workspace = (
         shlex.quote(str(path)) for path in (folder, done.mission_file, Path(folder, "workspace"))
     )

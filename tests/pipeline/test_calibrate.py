@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 
 from ingest.simulator import simulate
-from pipeline import process, solving
-from pipeline.demo import errors_deg
+from pipeline import process, score, solving
 from spacecraft import MissionError, Parameter
 from storage import Workspace
 from tests.calibration.planted import BIAS, CONSTANTS, MATRIX
@@ -68,9 +67,9 @@ def test_a_short_pass_borrows_and_the_order_of_delivery_changes_nothing(flown):
     assert not any(done.is_new for done in process(PARTS).passes)
 
     (alone,) = process("short", workspace="alone").passes
-    errors, sigma = errors_deg(Workspace("workspace"), in_use().run_id[1], flown.truth)
-    assert rms(errors) < 2 * rms(sigma)
-    assert rms(sigma) < 0.85 * rms(errors_deg(Workspace("alone"), alone.run_id, flown.truth)[1])
+    scored = score(flown.truth_file, "workspace", in_use().run_id[1], force=True).whole
+    assert scored.total_deg < 2 * scored.total_sigma_deg
+    assert scored.total_sigma_deg < 0.85 * score(flown.truth_file, "alone", force=True).whole.total_sigma_deg
     assert "cannot be separated" in " ".join(alone.messages)
 
 
@@ -174,8 +173,8 @@ def test_a_pinned_calibration_and_its_uplink_form_in_the_mission_file_give_the_s
     strengths = [pd.read_parquet(f"workspace/runs/{done.run_id}/field_strength.parquet") for done in (pinned, given)]
     pd.testing.assert_frame_equal(*strengths)
     for done in (pinned, given):
-        errors, sigma = errors_deg(Workspace("workspace"), done.run_id, flown.truth)
-        assert rms(errors) < 2 * rms(sigma) < 3
+        scored = score(flown.truth_file, "workspace", done.run_id, force=True).whole
+        assert scored.total_deg < 2 * scored.total_sigma_deg < 3
 
 
 def test_laboratory_values_are_applied_even_without_an_orbit(flown):

@@ -1,6 +1,7 @@
 """The commands that simulate and score, as a user runs them."""
 
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -58,6 +59,24 @@ def test_the_truth_of_another_simulation_is_refused(sunline):
         assert (code > 0, out) == (True, "")
         assert message in err
     assert score("gyroless-1", force=True).whole.total_deg > 10 > 1 > score("gyroless-0").whole.total_deg
+
+
+def test_the_truth_is_never_drafted_as_telemetry(sunline):
+    sunline("simulate", "gyroless")
+    code, _, err = sunline("init", "gyroless-0", "--output", "draft.toml")
+    assert "a simulation's truth, not telemetry" in err
+    assert (code, "truth.parquet" in re.findall('files = "(.*)"', Path("draft.toml").read_text())) == (0, False)
+
+
+@pytest.mark.parametrize(("name", "limit_deg"), [("imager", 0.005), ("air-bearing", 0.2), ("bad-downlink", 1)])
+def test_the_start_of_a_scenario_with_controllers_or_faults_is_solved_within_its_sigma(name, limit_deg):
+    scenario = load_scenario(name)
+    faults = [fault for fault in scenario.faults if not fault.start_s]
+    simulate(scenario.changed({"duration_s": min(scenario.duration_s, 600), "faults": faults}), ".", 2)
+    assert not process(".").failed
+    scored = score(".").whole
+    assert scored.total_deg < limit_deg
+    assert (scored.good, scored.wrong) == (1, 0)
 
 
 def test_two_passes_are_scored_apart_and_together_and_the_silence_between_is_unsolved(sunline):

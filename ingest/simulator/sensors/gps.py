@@ -1,9 +1,9 @@
 """A GPS receiver's carrier phases and its position."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 from scipy.spatial.transform import Rotation
 
 from ingest.simulator.chance import Dice
@@ -79,6 +79,12 @@ class Position(Metered):
 
     kind: Literal["position"]
     reference: Frame = "ITRF"
+
+    @model_validator(mode="after")
+    def _has_no_axes(self) -> Self:
+        if self.mounting or np.any(self.misalignment_deg) or self.misalignment_sigma_deg:
+            raise ValueError("a position is not in body axes. Remove its mounting and misalignment")
+        return self
 
     @property
     def columns(self) -> list[str]:

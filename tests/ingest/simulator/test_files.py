@@ -1,11 +1,15 @@
 """Scenario files on the way in, and the downlink's files on the way out."""
 
+import logging
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from ingest import read_file
-from ingest.simulator import load_scenario, load_truth, rehearse, simulate
+from ingest.simulator import Scenario, load_scenario, load_truth, rehearse, simulate
 from ingest.simulator.loading import built_in
 from spacecraft import ReadError, UsageError, load_mission
 from tests.ingest.simulator.plain import FREE
@@ -46,6 +50,8 @@ def test_every_built_in_scenario_is_described_and_starts_with_readings_of_every_
         ("= 1500", "= nan", "duration_s: this should be a finite number"),
         ("= 1500", "= 3.1e7", "step_s: 1 s makes over 30000000 samples"),
         ("= 200", "= 2e200", "sensors.magnetometer.noise: no quantity here is beyond 1e+12"),
+        ("step_s = 1", "start = 2040-01-01", "beyond the years of IGRF-14"),
+        ('"wheel"', '"position"\nmisalignment_deg = 1', "a position is not in body axes"),
         ("= 1500", "= 1500 s", "not valid TOML"),
         ("[2e-4, 1e-4, 5e-4]", "[1, 2]", "attitude.rate_rad_s: this must be 3 numbers"),
         ("[700, 1080]", "[1080, 700]", "sensors.gps.outages_s: 1080 is not below 700"),
@@ -85,6 +91,13 @@ def test_a_wrong_scenario_names_the_key_and_the_remedy(tmp_path, old, new, messa
     assert list(tmp_path.iterdir()) == [path]
 
 
+def test_the_manual_names_every_key():
+    schema, manual = Scenario.model_json_schema(), (Path(__file__).parents[3] / "docs/simulator.md").read_text()
+    keys = {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", ())}
+    assert len(keys) > 100
+    assert keys - set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual)))) == set()
+
+
 def test_a_scenario_extends_another_and_says_what_its_mission_file_knows(tmp_path):
     (path := tmp_path / "mine.toml").write_text(
         'extends = "gyroless"\nwithout = ["sensors.wheel"]\nwithhold = ["sensors.gps.noise_deg"]\n'
@@ -98,6 +111,19 @@ def test_a_scenario_extends_another_and_says_what_its_mission_file_knows(tmp_pat
     assert (gps.noise_deg, gps.bias_deg, flown.mission.estimator.smooth) == (None, 0.28, False)
     assert flown.truth.span == "2024-03-01T12:00:00 to 2024-03-01T12:01:40"
     assert 0.001 < np.abs(np.linalg.eigvalsh(stated) / [3, 60, 61] - 1).max() < 0.2
+
+
+def test_a_blind_sensor_and_a_slew_that_cannot_end_are_warned_of(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("sunline"), "handlers", [caplog.handler])
+    sensors = {
+        "sun": {"kind": "sun", "interval_s": 1, "field_of_view_deg": 0.01},
+        "mag": {"kind": "magnetometer", "interval_s": 1, "outages_s": [[0, 200]]},
+    }
+    assert not rehearse(
+        FREE.changed({"sensors": sensors, "slews": [{"angle_deg": 9, "torque_nm": [1, 0, 0]}]})
+    ).telemetry
+    for words in ("slews.1 does not reach", '"sun" gives no reading', '"mag" gives no reading'):
+        assert words in caplog.text
 
 
 def test_a_pass_over_a_leap_second_is_read_back_at_its_true_times():
