@@ -8,7 +8,7 @@ import contextlib
 import json
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +16,7 @@ from estimators.needs import SINGLE_FRAME, lacking
 from pipeline.descriptions import mission_of
 from pipeline.report.verdict import sensor_fits
 from spacecraft import Mission, SunlineError
-from storage.runs import StoredRun
+from storage.runs import StoredRun, current_run
 from storage.workspace import Workspace
 
 MOST_TRIALS = 3
@@ -42,7 +42,7 @@ class _Trial:
     settings: dict[str, Any] = field(default_factory=dict)
     without: str | None = None
     is_fix: bool = False
-    """Whether the data point to it. Anything else is stored as a draft."""
+    """Whether the data point to it. Anything else is stored as a draft, so as not to displace a current run."""
 
 
 def advise(workspace: Workspace, stored: StoredRun) -> list[Advice]:
@@ -59,14 +59,16 @@ def advise(workspace: Workspace, stored: StoredRun) -> list[Advice]:
         found.setdefault(command, Advice(text, command))
 
     with contextlib.suppress(SunlineError):  # A mission that no longer loads leaves only the last resort.
-        mission = mission_of(workspace, run, {})
+        mission, has_current = mission_of(workspace, run, {}), bool(current_run(workspace, run["pass_id"]))
         fixes = [own for own in _fixes(mission, causes) if _can_work(workspace, stored, own)]
-        guesses = (own for cause in causes for own in _guesses(mission, stored, cause))
-        if not fixes and mission.orbit_file and any(re.search(_BLAMES_ORBIT, cause) for cause in causes):
-            text = "Put an orbit of the pass's date in this file, or name another, and solve it again."
-            offer(text, "reprocess", run["pass_id"], "--orbit", str(mission.orbit and mission.orbit.file))
+        guesses: Iterable[_Trial] = _guesses(mission, stored, causes)
+        if not fixes and mission.orbit and mission.orbit.file and re.search(_BLAMES_ORBIT, causes[0]):
+            text = "Put an orbit of the pass's date in the orbit file. Then, in the mission file's folder, solve again."
+            offer(text, "reprocess", run["pass_id"], "--orbit", mission.orbit.file)
+            guesses = ()
         for trial in fixes or (own for own in guesses if _can_work(workspace, stored, own)):
-            offer(trial.text, "reprocess", run["pass_id"], *_options(trial))
+            draft = ["--draft"] * (has_current and not trial.is_fix)
+            offer(trial.text, "reprocess", run["pass_id"], *_options(trial), *draft)
             if len(found) == MOST_TRIALS:
                 break
     if 0 < run["suspect_samples"] < run["samples"] and run["sigma_deg"] is not None and len(found) < MOST_TRIALS:
@@ -80,13 +82,12 @@ def advise(workspace: Workspace, stored: StoredRun) -> list[Advice]:
 
 
 def _options(trial: _Trial) -> list[str]:
-    words = [f"--without={trial.without}"] if trial.without and trial.without.startswith("-") else []
-    words = words or (["--without", trial.without] if trial.without else [])
+    words = ["--without", trial.without] if trial.without else []
     for key, value in trial.settings.items():
         is_word = isinstance(value, str) and re.fullmatch(r"(?!(true|false|inf|nan)$)[A-Za-z][\w/-]*", value)
         text = value if is_word else json.dumps(value, ensure_ascii=False, separators=(",", ":"))
         words += ["--estimator", value] if key == "name" else ["--set", f"{key}={text}"]
-    return words + ["--draft"] * (not trial.is_fix)
+    return words
 
 
 def _can_work(workspace: Workspace, stored: StoredRun, trial: _Trial) -> bool:
@@ -128,7 +129,18 @@ def _fixes(mission: Mission, causes: list[str]) -> Iterator[_Trial]:
             yield _Trial("Or, in its place, try what fits as well.", others | rival)
 
 
-def _guesses(mission: Mission, stored: StoredRun, cause: str) -> Iterator[_Trial]:
+def _guesses(mission: Mission, stored: StoredRun, causes: list[str]) -> Iterator[_Trial]:
+    """More noise would explain anything away, so it is offered only if nothing else is amiss."""
+    if len(causes) == 1 and (found := re.match(r'The residuals of "(.*)" are (\d+) times its stated', causes[0])):
+        name, sensor = found[1], mission.sensors[found[1]]
+        key = "noise" if hasattr(sensor, "noise") else "noise_deg"
+        noise = float(f"{getattr(sensor, key) * int(found[2]):.2g}")
+        yield _Trial(f'If "{name}" really is that noisy, say so.', {f"sensors.{name}.{key}": noise})
+    for cause in causes:
+        yield from _about_cause(mission, stored, cause)
+
+
+def _about_cause(mission: Mission, stored: StoredRun, cause: str) -> Iterator[_Trial]:
     estimator, asked = stored.run["estimator"], mission.estimator
     automatic = {"name": "auto"} if asked.name != "auto" else {}
     if not asked.smooth and "strayed" in cause:
@@ -144,7 +156,9 @@ def _guesses(mission: Mission, stored: StoredRun, cause: str) -> Iterator[_Trial
         yield from _about_sensor(mission, name, cause)
     if re.search(_BLAMES_SENSOR, cause):
         for name in blamed:
-            yield _Trial(f'Leave "{name}" out, to see whether the rest agree.', automatic, name)
+            is_checked = len(sensor_fits(stored).keys() - {name}) > 1
+            aim = "see whether the rest agree" if is_checked else "solve from the rest. Little then checks the result"
+            yield _Trial(f'Leave "{name}" out, to {aim}.', automatic, name)
     if "inertia" in cause and mission.spacecraft.inertia and mission.spacecraft.inertia_sigma < 0.2:
         yield _Trial("Allow for an inertia that is further off.", {"spacecraft.inertia_sigma": 0.2})
     if re.search(_BLAMES_MODEL, cause):
@@ -164,7 +178,3 @@ def _about_sensor(mission: Mission, name: str, cause: str) -> Iterator[_Trial]:
         yield _Trial("Allow an error as large as was found.", {found[2]: abs(float(found[1]))})
     if "differs from IGRF" in cause and getattr(sensor, "choice", "auto") not in ("auto", "own"):
         yield _Trial(f'Fit a calibration of "{name}" to the data.', {f"{key}.calibration": "auto"})
-    if found := re.search(rf"are {number} times its stated noise", cause):
-        noise = "noise" if hasattr(sensor, "noise") else "noise_deg"
-        stated = float(f"{getattr(sensor, noise) * float(found[1]):.2g}")
-        yield _Trial(f'If "{name}" really is that noisy, say so.', {f"{key}.{noise}": stated})

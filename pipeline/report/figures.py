@@ -61,7 +61,8 @@ class Bars:
     """(K, 2) milliseconds of Unix time."""
     colour: str = BLUE
     name: str = ""
-    height: float = 0.6
+    band: tuple[float, float] = (-0.3, 0.3)
+    """Its top and bottom, from the middle of the lane."""
 
 
 def by_axis(time: Floats, vectors: Floats, style: Any = "line") -> list[Trace]:
@@ -131,7 +132,7 @@ class Sheet:
         for own in (own for own in bars if len(own.spans)):
             middle, name = lanes.index(own.lane), label(own.name)
             look = {"fillcolor": own.colour, "line": {"width": 1, "color": own.colour}, "yaxis": "y2", "name": name}
-            shape = self._boxes(own.spans, middle - own.height / 2, middle + own.height / 2)
+            shape = self._boxes(own.spans, middle + own.band[0], middle + own.band[1])
             figure["data"].append(shape | look | {"showlegend": name not in named})
             named.add(name)
         figure["layout"]["showlegend"] = len(named) > 1
@@ -144,7 +145,9 @@ class Sheet:
             "yaxis": y,
             "showlegend": any("name" in own for own in data),
         }
-        layout["margin"] |= {"l": 64, "b": 44}
+        legend = 20 * max((len(data) - 2) // 3, 0)  # The room for its further rows.
+        layout["margin"] |= {"l": 64, "b": 44, "t": 26 + legend}
+        layout["height"] += legend
         packed = [own | {key: self.packed(own[key]) for key in "xy"} for own in data]
         return self._add({"data": packed, "layout": layout})
 

@@ -23,8 +23,13 @@ from storage.workspace import INDEX_PAGE, Workspace
 MOST_FAILED_FILES = 500
 SHORTEST_PAUSE_S = 5.0
 
-_VERDICTS = {"good": (BLUE, 0.4), "suspect": (VERMILION, 0.65), "failed": (BLACK, 0.9), "draft": (GREY, 0.15)}
-"""Their bars differ in height as well as in colour."""
+_VERDICTS = {
+    "good": (BLUE, (0.0, 0.36)),
+    "suspect": (VERMILION, (-0.24, -0.03)),
+    "failed": (BLACK, (-0.44, -0.27)),
+    "draft": (GREY, (0.39, 0.46)),
+}
+"""Each has a band of its own, so that among thousands of passes a few suspect ones do not cover the good."""
 _TRENDS = {
     "rate": ("Spin rate", "rate (deg/s)", 180 / np.pi),
     "residual": ("{}: residuals", "RMS ({})", 1.0),
@@ -89,9 +94,9 @@ def _write(workspace: Workspace, path: Path, *, stands_alone: bool) -> Path:
     owners, verdicts = np.array([own.spacecraft for own in passes]), np.array([own.verdict for own in passes])
     names = sorted(set(owners.tolist()))
     bars = [
-        Bars(name, spans[(owners == name) & (verdicts == verdict)], colour, verdict, height)
+        Bars(name, spans[(owners == name) & (verdicts == verdict)], colour, verdict, band)
         for name in names
-        for verdict, (colour, height) in _VERDICTS.items()
+        for verdict, (colour, band) in _VERDICTS.items()
     ]
     pages = set() if stands_alone else {page.name for page in path.parent.glob("*.html")}
     rows = [
@@ -109,7 +114,7 @@ def _write(workspace: Workspace, path: Path, *, stands_alone: bool) -> Path:
         "pages": pages,
         "seconds": float(np.diff(spans).sum()) / 1000,
         "rows": rows,
-        "coverage": sheet.lanes(bars, (spans.min(), spans.max()), 38, 30) if passes else None,
+        "coverage": sheet.lanes(bars, (spans.min(), spans.max()), 48, 30) if passes else None,
         "failed_files": overview.failed_files,
         "most_failed_files": MOST_FAILED_FILES,
         "trends": {
@@ -133,5 +138,5 @@ def _trends(sheet: Sheet, overview: Overview, spans: Floats, own: Flags, suspect
         span, mode = (spans[own].min(), spans[own].max()), "tozero" if unit else "normal"
         yield (
             heading.format(trend.sensor),
-            sheet.timed({title.format(unit): traces + crosses}, span, 130, rangemode=mode),
+            sheet.timed({title.format(unit): crosses + traces}, span, 130, rangemode=mode),
         )

@@ -62,6 +62,7 @@ def _results(workspace: Workspace, stored: StoredRun) -> tuple[Sheet, dict[str, 
     sheet, in_use = Sheet(spans.shading(motion)), spans.sensors_in_use(motion)
     caption, attitude = motion.attitude(as_spinner=motion.is_spinning)
     kinds = {name: sensor["kind"] for name, sensor in json.loads(stored.run["mission"])["sensors"].items()}
+    statistics = sorted(stored.residual_stats, key=lambda row: len(row["axis"]))  # So cell 10 follows cell 9.
     return sheet, {
         "doubts": verdict.reasons(stored, "suspect"),
         "warnings": verdict.reasons(stored, "warning"),
@@ -82,7 +83,7 @@ def _results(workspace: Workspace, stored: StoredRun) -> tuple[Sheet, dict[str, 
                 "plot": sheet.timed(residuals.over_time(components), span),
                 "histogram": residuals.histogram(sheet, components),
                 "correlogram": residuals.correlogram(sheet, components),
-                "statistics": [in_shown_unit(row) for row in stored.residual_stats if row["sensor"] == name],
+                "statistics": [in_shown_unit(row) for row in statistics if row["sensor"] == name],
             }
             for name, components in residuals.components_of(stored)
         ],

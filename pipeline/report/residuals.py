@@ -11,7 +11,7 @@ import numpy as np
 from pipeline.report.figures import BLACK, BLUE, COLOURS, GREY, VERMILION, Panels, Sheet, Trace, axis
 from pipeline.report.thinning import usual_step
 from pipeline.report.units import milliseconds, shown_unit
-from spacecraft.arrays import Flags, Floats
+from spacecraft.arrays import Flags, Floats, true_runs
 from storage.runs import StoredRun
 
 _MOST_LAGS, _FEWEST_SAMPLES = 100, 4
@@ -42,24 +42,30 @@ class Component:
     def normalised(self) -> Floats:
         """Of the samples used."""
         kept = ~self.rejected & (self.sigma > 0)
-        return self.values[kept] / self.sigma[kept]
+        return (self.values / np.where(kept, self.sigma, 1))[_rows(kept)]
 
 
 def components_of(stored: StoredRun) -> Iterator[tuple[str, list[Component]]]:
     """By sensor."""
     table = stored.table("residuals")
-    time, rejected = milliseconds(table["time_utc"]), table["rejected"].to_numpy(bool)
-    codes, sensors = table["sensor"].factorize()
     names = [str(column).removeprefix("sigma_") for column in table if str(column).startswith("sigma_")]
+    codes, sensors = table["sensor"].factorize()
     for code, sensor in enumerate(sensors):
-        own, found = codes == code, []
-        unit, factor = shown_unit(table["unit"].iloc[own.argmax()])
+        own, found = table.iloc[_rows(codes == code)], []
+        time, rejected = milliseconds(own["time_utc"]), own["rejected"].to_numpy(bool)
+        unit, factor = shown_unit(own["unit"].iloc[0])
         for name in names:
-            values, sigma = table[name].to_numpy(float), table[f"sigma_{name}"].to_numpy(float)
-            if (rows := own & np.isfinite(values)).any():
+            values, sigma = own[name].to_numpy(float), own[f"sigma_{name}"].to_numpy(float)
+            if (known := np.isfinite(values)).any():
+                rows = _rows(known)
                 sizes = factor * values[rows], factor * sigma[rows]
                 found.append(Component(name.replace("_", " "), unit, time[rows], *sizes, rejected[rows]))
         yield sensor, found
+
+
+def _rows(flags: Flags) -> slice | Flags:
+    """A slice if they are unbroken, since that copies nothing."""
+    return slice(*runs[0]) if len(runs := true_runs(flags)) == 1 else flags
 
 
 def over_time(components: list[Component]) -> Panels:

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from pipeline import process
+from pipeline.report.advice import _fixes
+from spacecraft import load_mission
 from tests.pipeline.helpers import query, spoil_the_field
 from tests.pipeline.pages import Page
 
@@ -36,8 +38,6 @@ def offered(settings=None):
 @pytest.mark.parametrize(
     ("mistake", "fix"),
     [
-        ({"sensors.gps.conjugate": True}, "sensors.gps.conjugate=false"),
-        ({"sensors.magnetometer.unit": "uT"}, "sensors.magnetometer.unit=nT"),
         ({"sensors.magnetometer.columns": ["by", "bx", "bz"]}, 'sensors.magnetometer.columns=["bx","by","bz"]'),
         ({"sensors.gps.conjugate": True, "sensors.magnetometer.unit": "uT"}, "sensors.gps.conjugate=false"),
     ],
@@ -55,7 +55,7 @@ def test_a_faulty_sensor_is_left_out_in_a_draft_whatever_its_name(paste, downlin
     mission.write_text(mission.read_text().replace("[sensors.magnetometer]", f'[sensors."{name}"]'))
     spoil_the_field(45, 54)
     first, *others = offered()
-    assert f"--without={name}" in shlex.split(first)
+    assert shlex.split(first)[3:6] == ["--without", name, "--draft"]
     assert paste(first) == "good"
     assert query("SELECT status FROM runs WHERE is_current", downlink / WORKSPACE).status.tolist() == ["suspect"]
     assert not any("mekf" in command for command in others)  # There is no gyro.
@@ -75,6 +75,23 @@ def test_an_estimator_that_leaves_holes_gives_way_to_auto(paste):
     command = offered({"name": "q-method"})[0]
     assert "--estimator auto" in command
     assert paste(command) == "good"
+
+
+def test_an_orbit_of_another_date_is_replaced_and_nothing_else_is_offered(paste, tmp_path):
+    own = Path("orbit.tle").read_text()
+    (tmp_path / "orbit.tle").write_text(own)
+    one, two = own.splitlines()[-2:]
+    one = f"{one[:18]}{int(one[18:20]) - 1}{one[20:68]}"
+    checksum = sum(int(letter) if letter.isdigit() else letter == "-" for letter in one) % 10
+    Path("orbit.tle").write_text(f"{one}{checksum}\n{two}\n")
+    (command,) = offered()
+    assert paste(command) == "good"
+
+
+def test_a_clock_that_sensors_share_is_corrected_for_all_of_them():
+    cause = "Set sensors.magnetometer.time_shift_s = -3600.0 and the same for each sensor on that clock."
+    (fix,) = _fixes(load_mission("mission.toml", {"sensors.gps.time_scale": "GPS"}), [cause])
+    assert fix.settings == {"sensors.magnetometer.time_shift_s": -3600, "sensors.wheel.time_shift_s": -3600}
 
 
 def test_a_pass_that_no_setting_can_mend_gets_no_reprocess(paste):

@@ -130,13 +130,16 @@ def test_the_time_axis_is_in_utc_wherever_the_reader_is(opened, paths):
 
 
 @pytest.mark.parametrize("name", ["pass", "comparison"])
-def test_zooming_one_plot_moves_the_others_and_one_click_shows_all_again(opened, name):
+def test_zooming_one_plot_moves_the_others_and_a_double_click_or_the_button_shows_all_again(opened, name):
     page = opened[name].page
     whole = zoom(page, page.locator(".plot").nth(1))
     (zoomed,) = set(map(tuple, time_ranges(page)))
     start, stop, first, last = pd.to_datetime([*whole, *zoomed], format="ISO8601")
     np.testing.assert_allclose([(own - start) / (stop - start) for own in (first, last)], [0.25, 0.5], atol=0.01)
-    page.click("#whole")
+    if name == "pass":
+        page.locator(".plot").first.locator(".nsewdrag").last.dblclick()
+    else:
+        page.click("#whole")
     wait_for_ranges(page, "===", whole)
     assert opened[name].errors == []
 
@@ -152,11 +155,12 @@ def test_a_report_prints_within_the_width_of_the_paper(opened):
     assert page.locator("#whole").is_hidden()
 
 
-def test_the_index_pages_searches_and_narrows_its_list_and_leads_to_a_report(browser, paths):
-    page = open_page(browser, paths["index"]).page
-    assert page.locator("#passes tbody tr").count() == 50
+# It leaves the index, so it comes last.
+def test_the_index_pages_searches_and_narrows_its_list_and_leads_to_a_report(opened, paths):
+    page = opened["index"].page
+    assert page.locator("#passes tbody tr").count() == 25
     page.click("#older")
-    assert page.text_content("#place") == "51 to 100 of 120"
+    assert page.text_content("#place") == "26 to 50 of 120"
     page.fill("#search", ".119")
     assert page.text_content("#place") == "1 to 1 of 1"
     page.fill("#search", "")
@@ -165,5 +169,7 @@ def test_the_index_pages_searches_and_narrows_its_list_and_leads_to_a_report(bro
     page.click("#whole")
     wait_for_ranges(page, "===", whole)
     page.click("#passes th[data-key=start]")
-    page.locator("#passes tbody a").first.click()
-    page.wait_for_url(paths["pass"].as_uri())
+    assert page.locator("#passes tbody a").first.evaluate("link => link.href") == paths["pass"].as_uri()
+    area = page.locator("[aria-label=Coverage] .nsewdrag").last
+    area.click(position={"x": 3, "y": area.bounding_box()["height"] / 2})
+    page.wait_for_url(paths["pass"].as_uri(), wait_until="commit", timeout=20_000)

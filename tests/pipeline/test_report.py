@@ -6,16 +6,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.transform import Rotation
 
 from benchmarks.pages import DAY_ROWS, as_a_day
+from ingest.simulator import load_scenario, simulate
 from pipeline import process
 from pipeline.report import keep_report
+from spacecraft.timescales import to_utc
 from storage import Workspace
 from storage.runs import load_run
 from tests.pipeline.helpers import deliver, query, spoil_the_field
 from tests.pipeline.pages import Page, milliseconds
+from tests.scenarios import CUBESAT, SHORT_SPINNER, Tachometer, varied
 
 pytestmark = pytest.mark.usefixtures("downlink")
+WITH_WHEEL = SHORT_SPINNER.sensors | {"wheel": Tachometer(1)}
 
 
 def stored_table(done, name):
@@ -91,6 +96,45 @@ def test_a_partly_suspect_pass_says_why_and_when_and_shades_only_that():
     assert f"Suspect Do not trust {100 * len(suspect) / len(history):.0f} % of this pass" in page.text
     assert f"{done.messages[0]} {suspect.iloc[0]:%H:%M:%S} to {suspect.iloc[-1]:%H:%M:%S} UTC" in page.text
     np.testing.assert_array_equal(page.spans("Attitude", "suspect"), [milliseconds(suspect.iloc[[0, -1]])])
+
+
+def flown(scenario, tmp_path, **settings):
+    simulation = simulate(scenario, tmp_path / "flown", 1)
+    (done,) = process(simulation.files, simulation.mission_file, settings=settings).passes
+    return Page(done.report), simulation.truth
+
+
+def test_a_spinner_shows_the_true_momentum_spin_rate_and_nutation(tmp_path):
+    page, truth = flown(varied(SHORT_SPINNER, seconds=150, wheel_nms=(0, 0, 8), sensors=WITH_WHEEL), tmp_path)
+    momentum = truth.rate[0] * (13, 13, 22) + (0, 0, 8)
+    x, y, z = Rotation.from_quat(truth.quaternion[0]).apply(momentum)
+    for title, expected in (
+        ("right ascension (deg)", np.degrees(np.arctan2(y, x)) % 360),
+        ("declination (deg)", np.degrees(np.arctan2(z, np.hypot(x, y)))),
+        ("spin rate (rpm)", 20),
+        ("nutation (deg)", np.degrees(np.arctan2(np.hypot(*momentum[:2]), momentum[2]))),
+    ):
+        np.testing.assert_allclose(page.points("Attitude", title)[1], expected, atol=0.15)
+
+
+def test_the_eclipse_is_shaded_where_the_sun_sensor_goes_dark_and_a_single_frame_run_has_no_rates(tmp_path):
+    page, _ = flown(varied(CUBESAT, seconds=3000), tmp_path, name="q-method")
+    np.testing.assert_allclose(
+        page.spans("Attitude", "eclipse"), page.spans("Attitude", "suspect"), atol=10_000, rtol=0
+    )
+    assert len(page.spans("Attitude", "eclipse")) == 1
+    assert "Body rates" not in page.plots
+
+
+def test_slews_that_the_gyro_reports_are_shaded(tmp_path):
+    scenario = load_scenario("imager")
+    page, truth = flown(scenario, tmp_path, name="mekf")
+    slews, fast = page.spans("Attitude", "slew"), np.degrees(np.linalg.norm(truth.rate, axis=1)) > 0.3
+    time = milliseconds(to_utc(truth.time))[:, None]
+    shaded = ((slews[:, 0] <= time) & (time <= slews[:, 1])).any(axis=1)
+    assert fast.any()
+    assert shaded[fast].all()
+    assert shaded.mean() < 0.2
 
 
 def test_what_ingest_dropped_is_listed_with_its_reason():
