@@ -114,7 +114,7 @@ def _write(scenario: Scenario, folder: Path, seed: int) -> tuple[Mission, list[s
         own = dice.of(name, *sensor.principal)
         taken, values = sensor.read(flight, own)
         if not len(taken) or (sensor.kind == "sun" and not values.any()):
-            _log.warning('Sensor "%s" gives no reading. Check its field of view, its mounting and its outages.', name)
+            _log.warning('Sensor "%s" gives no reading. Check its view, its mounting, outages and eclipse.', name)
         rows = Rows(flight.seconds(taken), sensor.tags(taken, own), values, np.zeros(len(taken), bool))
         for number, fault in enumerate(scenario.faults):
             if fault.sensors is None or name in fault.sensors:

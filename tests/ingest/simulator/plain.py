@@ -24,19 +24,16 @@ FREE = load_scenario(
 
 
 def truth_of(**changes):
-    scenario = FREE.changed(changes)
-    truth = rehearse(scenario).truth
-    truth.drawn["inertia"] = scenario.spacecraft.inertia
-    return truth
+    return rehearse(FREE.changed(changes)).truth
 
 
 def seconds(truth):
     return truth.seconds(truth.time)
 
 
-def momentum(truth):
+def momentum(truth, inertia=INERTIA):
     """Of the body and its wheels, in GCRF."""
-    return Rotation.from_quat(truth.quaternion).apply(truth.rate @ truth.drawn["inertia"] + truth.wheel)
+    return Rotation.from_quat(truth.quaternion).apply(truth.rate @ inertia + truth.wheel)
 
 
 def against_lvlh(truth):

@@ -226,7 +226,7 @@ def test_a_pulsed_slew_turns_the_momentum_by_its_angle_in_the_time_that_its_impu
         attitude={"rate_rad_s": [0, 0, 2.0944], "sun_angle_deg": 90},
         slews=[{"start_s": 20, "angle_deg": 30, "torque_nm": [1, 0, 0], "heading_deg": heading}],
     )
-    axis, firing = momentum(truth) / (22 * 2.0944), seconds(truth)[truth.torque.any(axis=1)]
+    axis, firing = momentum(truth, np.diag([13, 13, 22])) / (22 * 2.0944), seconds(truth)[truth.torque.any(axis=1)]
     assert np.degrees(np.arccos(axis[0] @ axis[-1])) == pytest.approx(30, abs=0.05)
     assert np.degrees(np.arccos(axis[-1] @ Surroundings(truth.orbit, truth.time).to_sun[0])) == pytest.approx(
         sun_angle, abs=0.2
