@@ -28,6 +28,7 @@ install: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sunline needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'
+	@echo "Setting up .venv. This happens once, and takes a few minutes."
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	@touch $@
