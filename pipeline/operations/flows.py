@@ -87,7 +87,9 @@ def _steps(workspace: str, spread: Spread) -> Iterator[Steps]:
             if spread == Spread():
                 yield from (solve(*order) for order in orders)
                 return
-            runners[:] = runners or [stack.enter_context(_runner(workspace, spread))]
+            if not runners:
+                runners.append(stack.enter_context(_runner(workspace, spread)))
+                stack.callback(workers.stop)  # Before the runner waits for its threads.
             futures = [runners[0].submit(solve, {"job": job, "window": window}) for job, window in orders]
             for future, (job, window) in zip(futures, orders, strict=True):
                 try:

@@ -39,6 +39,7 @@ class Workers:
     def __init__(self, count: int) -> None:
         self.count = count
         self._pools: dict[int, ProcessPoolExecutor] = {}
+        self._is_stopping = threading.Event()
 
     def __enter__(self) -> Self:
         return self
@@ -46,6 +47,10 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         for pool in list(self._pools.values()):
             pool.shutdown(cancel_futures=True)
+
+    def stop(self) -> None:
+        """From now on, a worker that ends was interrupted with its command, and is not replaced."""
+        self._is_stopping.set()
 
     def ingest(self, job: Job, path: str) -> FileOutcome:
         try:
@@ -68,7 +73,11 @@ class Workers:
             yield from (self.solve(*order) for order in orders)
             return
         with ThreadPoolExecutor(self.count) as threads:
-            yield from threads.map(lambda order: self.solve(*order), orders)
+            try:
+                yield from threads.map(lambda order: self.solve(*order), orders)
+            except BaseException:
+                self.stop()
+                raise
 
     def _do(
         self, step: Callable[[Job, Subject], Outcome], job: Job, subject: Subject, label: str, *, is_apart: bool
@@ -85,6 +94,8 @@ class Workers:
             try:
                 outcome = self._pools[thread].submit(step, job, subject).result()
             except BrokenProcessPool:
+                if self._is_stopping.wait(0.2):  # Ctrl-C may reach the worker first.
+                    raise SunlineError(f"{label} was interrupted. Run the command again.") from None
                 log.warning("%s: its worker died", label)
                 self._pools.pop(thread).shutdown()
             else:

@@ -19,7 +19,7 @@ from pipeline import process, solving
 from pipeline.job import Summary, prepare
 from pipeline.operations import inbox, workers
 from pipeline.planning import plan_passes
-from pipeline.sequence import Steps
+from pipeline.sequence import Steps, run_steps
 from spacecraft import WorkspaceError
 from storage import Workspace, publishing, schema, upkeep
 from tests.pipeline.helpers import APART, current, deliver, history, query
@@ -168,6 +168,26 @@ def test_work_that_kills_its_process_is_stored_as_failed_on_the_third_try_and_th
     assert "died, perhaps for lack of memory" in reason
     assert len(current()) == (1 if table == "runs" else 2)
     assert tick() == Summary([], [])
+
+
+def interrupting(*_):
+    with Path("tries").open("a") as tries:
+        tries.write("|")
+    os.killpg(0, signal.SIGINT)
+
+
+def test_ctrl_c_is_not_taken_for_the_death_of_a_worker(monkeypatch):
+    job = prepare(["."], "mission.toml", "workspace", {})
+    monkeypatch.setattr(workers, "solve_pass", interrupting)
+    monkeypatch.setattr(multiprocessing, "get_context", lambda _, real=multiprocessing.get_context: real("fork"))
+
+    def command():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        with pytest.raises(KeyboardInterrupt), workers.Workers(2) as own:
+            run_steps(job, Steps(solve_all=own.solve_all))
+
+    assert outcome(fork(os.setsid, command)) == 0
+    assert (Path("tries").read_text(), len(query("SELECT * FROM runs"))) == ("|", 0)
 
 
 def test_a_pass_that_runs_out_of_memory_fails_and_the_rest_is_done(monkeypatch):
