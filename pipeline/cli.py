@@ -50,16 +50,17 @@ def _options(
 
 
 def _app(only: str = "") -> typer.Typer:
-    """With every command; or with the one named, since Typer takes a while over each."""
+    """With every command; or with the one named, since Typer takes a while over each, and over --version."""
+    named = [command for command in _EXAMPLES if command.__name__ == only]
     made = typer.Typer(
         help="Turn a spacecraft's telemetry into a definitive attitude history.",
-        callback=_options,
+        callback=(lambda: None) if named else _options,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for command in [own for own in _EXAMPLES if own.__name__ == only] or _EXAMPLES:
+    for command in named or _EXAMPLES:
         # The \b keeps the example on one line, to be pasted.
         made.command(epilog=f"\b\nExample:\n  sunline {_EXAMPLES[command]}")(command)
     return made

@@ -48,6 +48,8 @@ class Trace:
     """An angle's line breaks where it wraps. Samples are dots if they are few. A trend is never thinned."""
     weight: float = 1.0
     """Of its line, against the usual."""
+    finest: float = 0.0
+    """The least that its axis spans."""
 
 
 Panels = dict[str, list[Trace]]
@@ -111,7 +113,8 @@ class Sheet:
         figure["layout"]["shapes"] = [shape for edge in edges[1:-1] for shape in _divider(edge, edge + between)]
         for index, (title, traces) in enumerate(panels.items()):
             domain = [edges[index + 1] and edges[index + 1] + between, edges[index]]
-            figure["layout"][f"yaxis{index + 2}"] = axis(title, domain=domain, nticks=5, hoverformat=".6~g", **options)
+            scale = {"nticks": 5, "hoverformat": ".6~g", "autorangeoptions": {"include": _least_range(traces[0])}}
+            figure["layout"][f"yaxis{index + 2}"] = axis(title, domain=domain, **scale, **options)
             for trace in traces:
                 name = label(trace.name)
                 own = {"yaxis": f"y{index + 2}", "name": name, "legendgroup": name, "showlegend": name not in named}
@@ -185,6 +188,13 @@ class Sheet:
     def _boxes(self, spans: Floats, low: float, high: float) -> dict[str, Any]:
         look = {"mode": "lines", "fill": "toself", "fillcolor": "rgba(0,0,0,0)", "line": {"width": 0}}
         return look | {"boxes": [self.packed(spans, "f8"), low, high], "hoverinfo": "skip", "showlegend": False}
+
+
+def _least_range(trace: Trace) -> list[float]:
+    """Or an axis would magnify what is all but constant until its last digits, and their rounding, looked like news."""
+    value = float(trace.values[np.isfinite(trace.values).argmax()])
+    half = max(2e-4 * abs(value), trace.finest / 2)
+    return [value - half, value + half]
 
 
 def _divider(low: float, high: float) -> list[dict[str, Any]]:

@@ -16,7 +16,7 @@ from storage.runs import StoredRun
 from storage.workspace import Workspace
 
 _DEGREES = 180 / np.pi
-_LEAST_CONING_DEG = 1e-4
+_LEAST_CONING_DEG, _FINEST_DEG = 1e-4, 0.01
 _STATES = {
     "bias_rad_s": ("bias", "deg/h", 3600 * _DEGREES),
     "bias_rad": ("bias", "deg", _DEGREES),
@@ -96,15 +96,15 @@ class Motion:
         is_coning = spin.coning_deg > _LEAST_CONING_DEG
         coning = f"Coning is that axis's angle from body {spin.body_axis}: {figure(spin.coning_deg, 2)}°."
         caption = (
-            f"Right ascension and declination are of {pointing}, in GCRF. Nutation is its angle from the principal "
-            f"axis. {coning if is_coning else f'That axis is body {spin.body_axis}, so there is no coning.'}"
+            f"The direction of {pointing} in GCRF. Nutation is its angle from the principal "
+            f"axis. {coning if is_coning else f'That axis is body {spin.body_axis}, so coning is zero.'}"
         )
         ends = time[[0, len(time) // 2, -1]]
         return caption, {
             "right ascension\n(deg)": [Trace(time, _least_wrapped(spin.right_ascension_deg), style="angle")],
-            "declination\n(deg)": [Trace(time, spin.declination_deg)],
+            "declination\n(deg)": [Trace(time, spin.declination_deg, finest=_FINEST_DEG)],
             "spin rate\n(rpm)": [Trace(time, spin.rate_rpm)],
-            "nutation\n(deg)": [Trace(time, spin.nutation_deg)],
+            "nutation\n(deg)": [Trace(time, spin.nutation_deg, finest=_FINEST_DEG)],
             "coning\n(deg)": [Trace(ends, np.full(3, spin.coning_deg))] * is_coning,
         }
 

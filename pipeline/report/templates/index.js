@@ -6,7 +6,6 @@ const passes = JSON.parse(byId("rows").textContent).map(([id, spacecraft, start,
 ));
 const coverage = plots.find(plot => figureOf(plot).lanes);
 const middle = pass => (pass.start + pass.stop) / 2;
-const fromUtc = text => Date.parse(`${text}${"0000-01-01 00:00:00".slice(text.length)}Z`.replace(" ", "T"));
 let order = { key: "start", sign: -1 }, first = 0;
 
 function element(tag, text, properties = {}) {
@@ -50,17 +49,19 @@ function list(from = 0) {
   for (const heading of headings) heading.ariaSort = heading.dataset.key !== order.key ? null : order.sign > 0 ? "ascending" : "descending";
 }
 
-// Hovering names the pass, and a click opens its report. A pass's name holds nothing that Plotly reads as markup.
+// An unseen line through the passes names each under the pointer. A pass's name holds nothing that is markup.
+function addHovers({ data, layout, lanes }) {
+  layout.hoverdistance = 300;
+  for (const [at, lane] of lanes.entries()) {
+    const own = passes.filter(pass => pass.spacecraft === lane), text = own.map(pass => `${pass.id}: ${pass.verdict}`);
+    const points = { x: own.map(pass => utc(middle(pass))), y: own.map(() => at), text };
+    data.push({ ...points, yaxis: "y2", mode: "lines", opacity: 0, hoverinfo: "text", showlegend: false });
+  }
+}
+
+// A click opens the nearest pass's report.
 function link({ target: plot }) {
   const lanes = figureOf(plot).lanes, spacecraft = plot.closest("[data-spacecraft]")?.dataset.spacecraft;
-  if (lanes) {
-    Plotly.addTraces(plot, lanes.map((lane, at) => {
-      const own = passes.filter(pass => pass.spacecraft === lane);
-      const points = { x: own.map(pass => utc(middle(pass))), y: own.map(() => at), text: own.map(pass => `${pass.id}: ${pass.verdict}`) };
-      return { ...points, yaxis: "y2", mode: "lines", opacity: 0, hoverinfo: "text", showlegend: false };
-    }));
-    Plotly.update(plot, {}, { hoverdistance: 300 });
-  }
   plot.on("plotly_click", ({ points: [point] }) => {
     const distance = pass => Math.abs(middle(pass) - fromUtc(point.x));
     const own = passes.filter(pass => pass.spacecraft === (spacecraft ?? lanes[point.y]));
@@ -84,4 +85,5 @@ byId("newer").addEventListener("click", () => list(first - PAGE));
 byId("older").addEventListener("click", () => list(first + PAGE));
 document.addEventListener("zoomed", () => list());
 document.addEventListener("drawn", link);
+if (coverage) addHovers(figureOf(coverage));
 list();

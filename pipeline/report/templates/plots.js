@@ -14,14 +14,24 @@ const utc = milliseconds => new Date(milliseconds).toISOString().slice(0, 23).re
 const dates = [];
 const datesOf = number => (dates[number] ??= Array.from(unpacked[number], utc));
 
-function traceOf({ boxes, ...trace }, isTimed) {
-  if (!boxes) return { ...trace, x: isTimed ? datesOf(trace.x) : unpacked[trace.x], y: unpacked[trace.y] };
-  const [number, low, high] = boxes, ends = datesOf(number), x = [], y = [];
+const fromUtc = text => Date.parse(`${text}${"0000-01-01 00:00:00".slice(text.length)}Z`.replace(" ", "T"));
+
+// Boxes that are under a pixel apart in this range are drawn as one, so that thousands cost no more than hundreds.
+function outlines([number, low, high], range) {
+  const [start, stop] = range.map(fromUtc), width = stop - start, ends = unpacked[number], spans = [];
   for (let at = 0; at < ends.length; at += 2) {
-    x.push(ends[at], ends[at], ends[at + 1], ends[at + 1], ends[at], null);
-    y.push(low, high, high, low, low, null);
+    const isNear = ends[at + 1] > start - width && ends[at] < stop + width, last = spans.at(-1);
+    if (last && ends[at] - last[1] < (isNear ? width / 1500 : Infinity) && last[2] === isNear) last[1] = ends[at + 1];
+    else spans.push([ends[at], ends[at + 1], isNear]);
   }
-  return { ...trace, x, y };
+  const x = spans.flatMap(([first, last]) => [utc(first), utc(first), utc(last), utc(last), utc(first), null]);
+  return { x, y: spans.flatMap(() => [low, high, high, low, low, null]) };
+}
+
+function traceOf({ boxes, ...trace }, range) {
+  if (boxes) return { ...trace, ...outlines(boxes, range) };
+  if (Array.isArray(trace.x)) return trace;
+  return { ...trace, x: range ? datesOf(trace.x) : unpacked[trace.x], y: unpacked[trace.y] };
 }
 
 // Plots of one span share its range. Those out of sight catch up after the rest.
@@ -31,9 +41,14 @@ const pause = () => new Promise(resolve => setTimeout(resolve));
 const isInSight = plot => plot.getBoundingClientRect().bottom > 0 && plot.getBoundingClientRect().top < innerHeight;
 
 function catchUp(plot) {
-  if (plot.layout && figureOf(plot).span && String(plot.layout.xaxis.range) !== String(rangeOf(plot))) {
-    Plotly.update(plot, {}, { "xaxis.range": [...rangeOf(plot)] });
-  }
+  const { data, span } = figureOf(plot);
+  if (!plot.layout || !span) return;
+  const range = rangeOf(plot);
+  if (plot.drawnFor === String(range) && String(plot.layout.xaxis.range) === String(range)) return;
+  plot.drawnFor = String(range);
+  const boxed = [...data.keys()].filter(at => data[at].boxes), shapes = boxed.map(at => outlines(data[at].boxes, range));
+  const points = boxed.length ? { x: shapes.map(own => own.x), y: shapes.map(own => own.y) } : {};
+  Plotly.update(plot, points, { "xaxis.range": [...range] }, boxed.length ? boxed : undefined);
 }
 
 async function follow() {
@@ -64,14 +79,15 @@ function showAll() {
 
 async function draw(plot) {
   const { data, layout, span } = figureOf(plot);
-  if (span) layout.xaxis.range = [...rangeOf(plot)];
+  const range = span && rangeOf(plot);
+  if (span) [layout.xaxis.range, plot.drawnFor] = [[...range], String(range)];
   const options = {
     displaylogo: false,
     showTips: false,
     doubleClick: span ? "autosize" : "reset",
     modeBarButtons: [["toImage", "zoom2d", "pan2d", span ? "autoScale2d" : "resetScale2d"]],
   };
-  await Plotly.newPlot(plot, data.map(trace => traceOf(trace, span)), layout, options);
+  await Plotly.newPlot(plot, data.map(trace => traceOf(trace, range)), layout, options);
   if (span) plot.on("plotly_relayout", change => zoomed(plot, change));
   plot.dispatchEvent(new Event("drawn", { bubbles: true }));
 }
