@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
+from benchmarks.browser import chromium, open_page
 from ingest.simulator import load_scenario, simulate
 from pipeline import process
 from pipeline.report.index_page import keep_index
@@ -76,17 +77,16 @@ def add_passes(workspace: Workspace, run_id: str, count: int) -> None:
 
 
 def _measure(what: str, write: Callable[[], Path]) -> None:
-    from benchmarks.browser import chromium, open_page
-
+    """In processor time, which other work on the machine changes little."""
     costs = []
     for _ in range(3):
         began, path = time.process_time(), write()
         costs.append(time.process_time() - began)
         page = path.rename(path.with_name("measured.html"))
     with chromium() as browser:
-        began = time.perf_counter()
         open_page(browser, page)
-        drawn = time.perf_counter() - began
+        processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
+    drawn = max(own["cpuTime"] for own in processes if own["type"] == "renderer")
     print(f"{what}: {page.stat().st_size / 1e6:.2f} MB, written in {min(costs):.2f} s, drawn in {drawn:.1f} s")
 
 

@@ -49,18 +49,17 @@ def _options(
     pass
 
 
-def _app(only: str = "") -> typer.Typer:
-    """With every command; or with the one named, since Typer takes a while over each, and over --version."""
-    named = [command for command in _EXAMPLES if command.__name__ == only]
+def _app(only: Callable[..., None] | None = None) -> typer.Typer:
+    """Of every command; or of one, which Typer then runs by itself, and sooner."""
     made = typer.Typer(
-        help="Turn a spacecraft's telemetry into a definitive attitude history.",
-        callback=(lambda: None) if named else _options,
-        no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for command in named or _EXAMPLES:
+    if not only:
+        summary = "Turn a spacecraft's telemetry into a definitive attitude history."
+        made.callback(help=summary, no_args_is_help=True)(_options)
+    for command in [only] if only else _EXAMPLES:
         # The \b keeps the example on one line, to be pasted.
         made.command(epilog=f"\b\nExample:\n  sunline {_EXAMPLES[command]}")(command)
     return made
@@ -74,7 +73,10 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     show_messages()
     try:
-        _app("".join(sys.argv[1:2]))(prog_name="sunline")
+        if named := next((command for command in _EXAMPLES if [command.__name__] == sys.argv[1:2]), None):
+            _app(named)(sys.argv[2:], prog_name=f"sunline {named.__name__}")
+        else:
+            app(prog_name="sunline")
     except Exception as error:
         from spacecraft import MissionError, SunlineError, UsageError
 

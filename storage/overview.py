@@ -1,6 +1,7 @@
 """The whole catalogue at a glance, in a few queries that open no file."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -105,6 +106,7 @@ def _passes(connection: sa.Connection) -> Iterator[PassSummary]:
         reason = reasons.get(run_id, "")
         if failure:
             reason = f"{reason} A later run failed: {failure}".strip() if is_current else failure
+        sigma_deg = None if sigma_deg == math.inf else sigma_deg
         verdict = status if is_current or status == "failed" else "draft"
         good_share = 1 - suspect / samples if samples else None
         yield PassSummary._make((*span, run_id, verdict, estimator, sigma_deg, good_share, reason))

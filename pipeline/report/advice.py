@@ -1,6 +1,6 @@
 """What to try for a suspect or failed run, as commands that can be pasted.
 
-A run keeps its causes as sentences, so the rules here read those. A command is offered only if the mission that it
+A run keeps its causes as sentences, so the rules here read those. A trial is offered only if the mission that it
 leads to is valid, and its estimator has the sensors that it needs.
 """
 

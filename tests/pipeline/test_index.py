@@ -57,11 +57,11 @@ def test_trends_are_those_of_the_current_runs():
     add_passes(Workspace("workspace"), done.run_id, 60)
     page = Page(index_page.keep_index(Workspace("workspace")))
     rate = np.degrees(np.median(np.linalg.norm(history()[["wx", "wy", "wz"]], axis=1)))
-    assert page.points("Spin rate", "rate (deg/s)")[1][0] == pytest.approx(rate)
+    assert page.points("Spin rate", "rate (deg/s)", "")[1][0] == pytest.approx(rate)
     joined = "JOIN runs USING (run_id) {} ORDER BY runs.start_utc"
     squares = query("SELECT mean * mean + std * std FROM residual_stats " + joined.format("WHERE sensor = 'gps'"))
     expected = np.degrees(np.sqrt(squares.to_numpy().reshape(-1, 3).mean(axis=1)))
-    np.testing.assert_allclose(page.points("gps: residuals", "RMS (deg)")[1], expected, rtol=1e-6)
+    np.testing.assert_allclose(page.points("gps: residuals", "RMS (deg)", "")[1], expected, rtol=1e-6)
     used = "SELECT value FROM calibration_parameters JOIN run_calibrations USING (calibration_id) " + joined
     for plot, title, name in (("bias", "bias (nT)", "bias_y_nt"), ("scale", "scale (ratio)", "scale_y")):
         found = page.points(f"magnetometer: {plot}", title, "y")[1]

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from pipeline.report.calibrations import direction_counts
 from pipeline.report.figures import Sheet, Trace, _drawn
+from pipeline.report.motion import _angles_deg
 from pipeline.report.residuals import autocorrelation
 from pipeline.report.spin import spin_of
 from pipeline.report.thinning import joined, thin
@@ -67,6 +68,20 @@ def test_a_free_symmetric_top_has_its_known_momentum_nutation_and_coning(wheel):
     np.testing.assert_allclose(found.rate_rpm, spin * 30 / np.pi, rtol=1e-4)
     np.testing.assert_allclose(found.nutation_deg, 2, atol=0.01)
     assert (found.coning_deg, found.body_axis) == (pytest.approx(5, abs=0.01), "+z")
+
+
+def test_angles_with_no_orbit_are_scipys():
+    attitude = Rotation.random(200, rng=0)
+    expected = attitude.as_euler("ZYX", degrees=True)[:, ::-1]
+    np.testing.assert_allclose(np.column_stack(_angles_deg(attitude.as_quat())), expected, atol=1e-9)
+
+
+def test_an_axis_does_not_magnify_the_last_digits_of_a_constant():
+    sheet, time = Sheet(), 1000.0 * np.arange(100)
+    sheet.timed({"spin rate (rpm)": [Trace(time, 20 + 1e-11 * time)]}, (0, time[-1]))
+    low, high = sheet.contents()["figures"][0]["layout"]["yaxis2"]["autorangeoptions"]["include"]
+    assert low < 20 < high
+    assert high - low > 1000 * np.spacing(np.float32(20))
 
 
 def test_the_autocorrelation_of_a_markov_process_falls_as_its_power():

@@ -150,6 +150,14 @@ def test_a_run_of_rates_alone_shows_their_accuracy_and_no_attitude():
     assert page.titles("3σ envelope") == ["3σ of rate (deg/s)"]
 
 
+@pytest.mark.parametrize("minutes", [0.1, 0.4])
+def test_a_pass_of_one_or_two_samples_has_a_report(minutes):
+    (done,) = process(deliver("brief", 0, minutes)).passes
+    page = Page(done.report)
+    assert "too few samples" in page.text
+    assert len(page.points("Attitude", "roll (deg)")[1]) == 1 + (minutes > 1 / 3)
+
+
 def test_a_failed_run_has_a_page_that_says_why(sunline):
     (done,) = process("wheel.csv").passes
     assert f"Failed This run gives no attitude. {done.messages[0]}" in Page(done.report).text
