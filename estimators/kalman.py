@@ -45,6 +45,11 @@ class Smoother:
         self.sweeper = Sweeper(self.model, self.timeline, forward)
         self.sweep = self.sweeper.sweep
 
+    @property
+    def has_blanks(self) -> bool:
+        """Whether the states are those of thinned samples. The first sweep fills in the rest, and gates them."""
+        return bool(np.isnan(self.states[:, 0]).any())
+
     def run(self, levels: Levels, loosening: Floats) -> Evidence:
         """Sweep forward and back, leaving the errors and their covariances in `sweep`."""
         self.run_forward(levels, loosening)
@@ -57,7 +62,7 @@ class Smoother:
             prior(self.layout, self.model.form, levels, self.states[0]),
         )
         self.leash.restrain(self.states[0], *known)
-        self.surprise = self.sweeper.forward(noise, self.states, self.rejected, known)
+        self.surprise = self.sweeper.forward(noise, self.states, self.rejected, known, gating=self.has_blanks)
         for index, channel in enumerate(self.layout.observations.channels):  # Numbers that a residual does not have.
             self.surprise -= (3 - channel.freedom) * len(channel.rows) * np.log(noise.sample[index])
         return self.surprise
@@ -112,10 +117,13 @@ def _iterate(start: Start, form: int, to_beat: float) -> Solution:
     (errors, _, attitude, _), leash = smoother.sweep, smoother.leash
     least, in_vain = np.inf, 0
     for count in range(MOST_SWEEPS):
-        rejected = smoother.rejected.copy()
-        evidence = smoother.run(tuner.levels, loosener.loosening(tuner.levels))
+        is_filling = smoother.has_blanks
+        smoother.run_forward(tuner.levels, loosener.loosening(tuner.levels))
+        rejected, evidence = smoother.rejected.copy(), smoother.run_back()
         turn = np.linalg.norm(errors[:, :3], axis=1).max()
         movement = float(np.sqrt(np.mean(chi_squares(errors[:, :3], attitude)) / 3))
+        if is_filling:  # That correction is many sigma, but linear: what it leaves is of second order.
+            movement *= min(3 * turn, 1.0)
         fraction = min(LARGEST_CORRECTION / max(turn, LARGEST_CORRECTION), leash.allow(smoother.states[0], errors[0]))
         first = smoother.first()
         smoother.correct(fraction if count < HALVE_AFTER else fraction / 2)
@@ -123,7 +131,7 @@ def _iterate(start: Start, form: int, to_beat: float) -> Solution:
         if in_vain == HOPELESS_AFTER or (count >= HALVE_AFTER and smoother.surprise > to_beat + OUT_OF_REACH):
             break
         if turn < LARGEST_CORRECTION or count >= LOOSEN_BY_SWEEP:
-            tuned = tuner.learn(evidence, *first, smoother.rejected)
+            tuned = tuner.learn(evidence, *first, smoother.rejected, roughly=is_filling)
             if tuned or count >= LOOSEN_BY_SWEEP or smoother.loosening.any():
                 tuned &= loosener.learn(evidence.steps, smoother.levels)
             tuned &= np.mean(rejected != smoother.rejected) < 0.002 or count >= HALVE_AFTER

@@ -62,7 +62,9 @@ def extended(solution: Start) -> Start | None:
     a short loosened stretch is tried wider, and any is tried over the rejections that adjoin it.
     """
     rejected, loosening = solution.rejected.copy(), solution.loosening.copy()
-    for first, beyond in true_runs(loosening.sum(axis=1) > 0):
+    if not loosening.any():
+        return None
+    for first, beyond in true_runs(solution.is_loose):
         if beyond - first < SHORT_STEPS:
             wider = slice(max(first - RUN_MARGIN, 0), beyond + RUN_MARGIN)
             loosening[wider] = np.maximum(loosening[wider], solution.loosening[first:beyond].mean(axis=0))

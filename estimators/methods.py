@@ -1,7 +1,7 @@
 """Run any one estimator over an unbroken stretch of telemetry. Work that several share is done once."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,8 @@ from estimators.results import Judged, assemble, learned_by, states_of
 from estimators.single_frame import solve_frames
 from estimators.solution import Solution, Start
 from estimators.startup import find_starts
-from estimators.verdict import Doubt, doubts, strayed, unobserved
+from estimators.thinning import filled_out, thinned
+from estimators.verdict import Doubt, close_rivals, doubts, strayed, unobserved
 from spacecraft.arrays import true_runs
 from spacecraft.errors import EstimationError
 from spacecraft.mission import Mission
@@ -30,6 +31,13 @@ from spacecraft.orbit import Orbit
 from spacecraft.results import Event, Parameter
 from spacecraft.rotations import is_spinning, turns_between
 from spacecraft.telemetry import Telemetry
+
+
+class _Aligned(NamedTuple):
+    best: Solution
+    rivals: list[Solution]
+    unseen: list[Parameter]
+    """The errors that were tested for, and did not show."""
 
 
 class _Smoothed(NamedTuple):
@@ -46,26 +54,35 @@ class Stretch:
     mission: Mission
     telemetry: Telemetry
     orbit: Orbit | None
+    _gathered: dict[bool, Observations] = field(default_factory=dict)
     _starts: dict[bool, list[Start]] = field(default_factory=dict)
     _smoothed: dict[str, _Smoothed] = field(default_factory=dict)
 
-    @cached_property
+    @property
     def observations(self) -> Observations:
-        return gather(self.mission, self.telemetry, self.orbit)
+        return self._gather(driven=False)
+
+    def _gather(self, *, driven: bool) -> Observations:
+        if driven not in self._gathered:
+            self._gathered[driven] = gather(self.mission, self.telemetry, self.orbit, driven=driven)
+        return self._gathered[driven]
 
     def starts(self, *, driven: bool = False) -> list[Start]:
+        """Those of a long, dense pass are on its thinned samples, if those give any."""
         if driven not in self._starts:
-            observations = (
-                gather(self.mission, self.telemetry, self.orbit, driven=True) if driven else self.observations
-            )
-            self._starts[driven] = find_starts(lay_out(observations, torque_states=_shows_torque(observations)))
+            whole = self._gather(driven=driven)
+            try:
+                self._starts[driven] = _starts_on(few := thinned(whole))
+            except EstimationError:
+                if few is whole:
+                    raise
+                self._starts[driven] = _starts_on(whole)
         return self._starts[driven]
 
     @property
     def losses(self) -> list[int]:
         """The times at which the filters that have started so far lost the motion."""
-        firsts = [starts[0] for starts in self._starts.values()]
-        jolts = [(start, true_runs(start.loosening.sum(axis=1) > 0)[:, 0]) for start in firsts]
+        jolts = [(start, true_runs(start.is_loose)[:, 0]) for start, *_ in self._starts.values()]
         return sorted(int(time) for start, epochs in jolts for time in start.layout.observations.time[epochs])
 
     @property
@@ -85,20 +102,19 @@ class Stretch:
 
     def _smooth(self, model: str) -> _Smoothed:
         if model not in self._smoothed:
-            form = SPIN_FORM if model == "spinkf" else RATE_FORM
-            starts = self.starts(driven=model == "mekf")
-            if model == "spinkf" and is_spinning(starts[0].states[:, 4:7]):  # A torque fixed in the body averages out.
-                starts = [start.recast(lay_out(self.observations, torque_states=False)) for start in starts]
-            first, *rivals = _solve(starts, form)
-            best, unseen = align(first, form)
-            if best is not first:  # The rivals were not aligned, so they are granted what that gained.
-                gain = first.surprise - best.surprise
-                rivals = [replace(own, surprise=own.surprise - gain) for own in rivals if not _alike(own, first)]
+            driven, form = model == "mekf", SPIN_FORM if model == "spinkf" else RATE_FORM
+            found = None
+            if origin := self.starts(driven=driven)[0].layout.observations.origin:
+                with suppress(EstimationError):
+                    found = _finished(_aligned(self._starts[driven], form), form)
+                if found is None:
+                    self._starts[driven] = _starts_on(origin.whole)
+            best, rivals, unseen = found or _aligned(self._starts[driven], form)
             parameters = _parameters(best)
-            found, warnings = surprises(best, parameters)
+            doubted, warnings = surprises(best, parameters)
             warnings += left_out(best, unseen)
             self._smoothed[model] = _Smoothed(
-                best, rivals, parameters + unseen, found, warnings + manoeuvres(best) + aliasing(best)
+                best, rivals, parameters + unseen, doubted, warnings + manoeuvres(best) + aliasing(best)
             )
         return self._smoothed[model]
 
@@ -108,10 +124,30 @@ class Stretch:
         return rates_alone(best if self.mission.estimator.smooth else filters.forward(best, RATE_FORM), rivals)
 
 
-def _shows_torque(observations: Observations) -> bool:
-    """A slow torque can be told from the attitude's error with a gyro, or with the whole attitude in view."""
+def _starts_on(observations: Observations) -> list[Start]:
+    """A slow torque can be told from the attitude's error unless one direction is all that is seen."""
     first, *others = observations.channels
-    return bool(others) or first.kind in (QUATERNION, PHASE)
+    return find_starts(lay_out(observations, torque_states=bool(others) or first.kind in (QUATERNION, PHASE)))
+
+
+def _aligned(starts: list[Start], form: int) -> _Aligned:
+    if form == SPIN_FORM and is_spinning(starts[0].states[:, 4:7]):  # A torque fixed in the body averages out.
+        layout = lay_out(starts[0].layout.observations, torque_states=False)
+        starts = [start.recast(layout) for start in starts]
+    first, *rivals = _solve(starts, form)
+    best, unseen = align(first, form)
+    if best is not first:  # The rivals were not aligned, so they are granted what that gained.
+        gain = first.surprise - best.surprise
+        rivals = [replace(own, surprise=own.surprise - gain) for own in rivals if not _alike(own, first)]
+    return _Aligned(best, rivals, unseen)
+
+
+def _finished(few: _Aligned, form: int) -> _Aligned | None:
+    """On all the samples; None if the thinned ones left any doubt of where to begin."""
+    if not few.best.converged or any(not _alike(rival, few.best) for rival in close_rivals(few.best, few.rivals)):
+        return None
+    best = kalman.smooth(filled_out(few.best), form)
+    return _Aligned(best, [], few.unseen) if best.converged else None
 
 
 def _solve(starts: list[Start], form: int) -> list[Solution]:

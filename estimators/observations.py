@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -47,13 +48,13 @@ class Channel:
     resolution: float
     """Likewise, the step of a sensor so coarse that it often repeats itself; infinite if it always does; else zero."""
 
-    @property
+    @cached_property
     def size(self) -> float:
         """The change in a reading for one radian of attitude."""
         lever = {VECTOR: self.reference, PHASE: self.measured[:, :3]}.get(self.kind)
         return 1.0 if lever is None else float(np.median(np.linalg.norm(lever, axis=1)))
 
-    @property
+    @cached_property
     def interval(self) -> float:
         """The usual seconds between samples."""
         steps = np.diff(self.seconds)
@@ -69,7 +70,7 @@ class Channel:
         """That, without its noise and spikes."""
         return median_filter(self.strength_excess, min(TREND_SAMPLES, len(self.rows)), mode="mirror")
 
-    @property
+    @cached_property
     def strength_scatter(self) -> float:
         return robust_sigma(self.strength_excess - self.strength_trend)
 
@@ -80,6 +81,14 @@ class Channel:
     @property
     def unit(self) -> str:
         return _UNITS.get(self.sensor.kind, "rad")
+
+
+class Origin(NamedTuple):
+    """The table from which a thinned one was taken, and which of its epochs and rows."""
+
+    whole: "Observations"
+    epochs: Integers
+    rows: Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +106,7 @@ class Observations:
     drive: Drive | None
     field_turn: float
     """Radians by which the dip of the field at a site was found to differ from IGRF's."""
+    origin: Origin | None = None
 
     @property
     def sensors(self) -> dict[str, Sensor]:

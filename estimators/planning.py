@@ -1,6 +1,7 @@
 """Decide which states a filter carries for these sensors, and how large each noise may be."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,6 +46,9 @@ def lay_out(observations: Observations, *, torque_states: bool, doubted: Collect
 
     `doubted` names the time offsets and gyro scales to carry although the mission file gives them no sigma.
     """
+    if observations.origin:  # What a sensor is like shows best in all of its samples.
+        whole = lay_out(observations.origin.whole, torque_states=torque_states, doubted=doubted)
+        return replace(whole, observations=observations)
     spacecraft, drive = observations.mission.spacecraft, observations.drive
     layout = Layout(observations, np.array(np.eye(3) if drive else spacecraft.inertia or np.eye(3), float))
     torque_states &= layout.has_dynamics

@@ -49,7 +49,7 @@ def _steps(smoothed: Solution) -> Floats:
 
 
 def _pairs(smoothed: Solution, name: str) -> tuple[Integers, Floats]:
-    residuals, covariances = smoothed.residuals()
+    residuals, covariances = smoothed.residuals
     found: list[Pairs] = []
     for channel in smoothed.layout.observations.attitude_channels:
         own = covariances[channel.rows]

@@ -102,7 +102,7 @@ def _modes(time: Times, used: Mapping[str, Times]) -> NDArray[np.str_]:
 
 
 def _residuals(solution: Solution, channels: Sequence[Channel]) -> dict[str, Residuals]:
-    values, covariances = solution.residuals()
+    values, covariances = solution.residuals
     sigmas, residuals = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)), {}
     for channel in channels:
         known = np.isfinite(solution.states[channel.epochs, 3])

@@ -29,6 +29,11 @@ class Start:
     def noise(self) -> Noise:
         return self.layout.noise(self.levels, self.loosening)[0]
 
+    @property
+    def is_loose(self) -> Flags:
+        """By epoch: whether the step that ends there was loosened."""
+        return self.loosening.sum(axis=1) > 0
+
     def recast(self, layout: Layout) -> "Start":
         """With the states and the levels of another layout."""
         levels = layout.guesses() | {name: level for name, level in self.levels.items() if name in layout.sources}
@@ -52,9 +57,18 @@ class Solution(Start):
         """The covariance to be stored, which owns up to a heading that was only assumed."""
         return self.covariance + heading_covariance(self.layout.observations, self.states[:, :4])
 
+    @cached_property
+    def largest_sigma(self) -> Floats:
+        """About the axis that is known worst, or a bound on it where that is under a hundredth of a radian."""
+        variances = np.einsum("kii->k", self.uncertainty)
+        wide = np.isfinite(variances) & (variances > 1e-4)
+        variances[wide] = np.linalg.eigvalsh(self.uncertainty[wide])[:, -1]
+        return np.sqrt(variances)
+
     def accepted(self, channel: Channel) -> Times:
         return self.layout.observations.time[channel.epochs[~self.rejected[channel.rows]]]
 
+    @cached_property
     def residuals(self) -> tuple[Floats, Floats]:
         """Each observation's residual, and the covariance of its noise."""
         timeline = self.layout.observations.timeline
@@ -73,4 +87,8 @@ class Solution(Start):
 
 
 def chi_squares(residuals: Floats, covariances: Floats) -> Floats:
-    return np.sum(residuals * np.linalg.solve(covariances, residuals[:, :, None])[:, :, 0], axis=1)
+    """By the steps of a Cholesky factorisation, which over many rows is several times quicker than NumPy's solver."""
+    (xx, yx, zx), (_, yy, zy), (_, _, zz) = np.moveaxis(covariances, 0, 2)
+    x, y, z = residuals.T
+    y, z, yy, zy, zz = y - yx / xx * x, z - zx / xx * x, yy - yx * yx / xx, zy - zx * yx / xx, zz - zx * zx / xx
+    return x * x / xx + y * y / yy + (z - zy / yy * y) ** 2 / (zz - zy * zy / yy)

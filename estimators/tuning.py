@@ -28,8 +28,11 @@ class Tuner:
         self._last = dict.fromkeys(self.levels, 0.0)
         self._stride = dict.fromkeys(self.levels, 1.0)
 
-    def learn(self, evidence: Evidence, first_state: Floats, first_covariance: Floats, rejected: Flags) -> bool:
-        """Take one step, and say whether the levels had already settled. The state is laid out as its error."""
+    def learn(self, evidence: Evidence, first_state: Floats, first_covariance: Floats, rejected: Flags, *, roughly: bool = False) -> bool:
+        """Take one step, and say whether the levels had already settled. The state is laid out as its error.
+
+        `roughly` is for levels that were learned on fewer samples, and cannot be as near as these would put them.
+        """
         settled = True
         for name, source in self.layout.sources.items():
             if source.least == source.most:
@@ -53,8 +56,8 @@ class Tuner:
             factor = np.clip(np.exp(self._stride[name] * step), 1 / LARGEST_FACTOR, LARGEST_FACTOR)
             old = self.levels[name]
             self.levels[name] = float(np.clip(old * factor, source.least, source.most))
-            # The step, in standard errors of the level.
-            unsure = abs(step) * np.sqrt(2 * max(freedom, power)) > 0.5
+            standard_errors = abs(step) * np.sqrt(2 * max(freedom, power))
+            unsure = standard_errors > 3 and abs(step) > 0.05 if roughly else standard_errors > 0.5
             settled &= not unsure or self.levels[name] == old
         return bool(settled)
 

@@ -1,6 +1,7 @@
 """A gyro as the input that drives a filter. No gate sees it, so its spikes and outages are dealt with here."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
@@ -32,11 +33,11 @@ class Drive:
         wild = _spikes(series.values)
         return cls(name, sensor, series.time[~wild], series.values[~wild] @ sensor.to_body.T, series.time[wild])
 
-    @property
+    @cached_property
     def interval(self) -> float:
         return float(np.median(np.diff(self.time))) / SECOND
 
-    @property
+    @cached_property
     def noise(self) -> float:
         """The stated 1σ of a reading, or else what its scatter shows."""
         return self.sensor.sigma or max(white_noise(self.rates), 1e-9)
@@ -69,7 +70,7 @@ class Drive:
         density[1:-1] += self._lapses * np.sum(np.diff(self.rates, axis=0) ** 2, axis=1) * lengths[1:-1] / 12
         return density[np.clip(np.searchsorted(edges, time) - 1, 0, None)]
 
-    @property
+    @cached_property
     def _lapses(self) -> Flags:
         return np.diff(self.time) > LAPSE_INTERVALS * self.interval * SECOND
 

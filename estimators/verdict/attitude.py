@@ -29,8 +29,8 @@ def doubts(solution: Solution, channels: Sequence[Channel], rivals: Sequence[Sol
     """On the attitude of a filter that used these sensors."""
     unseen = unobserved(solution, channels)
     found = [*misfits(solution, channels), *wandering(solution, channels), *unseen]
-    sigma = np.sqrt(np.linalg.eigvalsh(solution.uncertainty)[:, -1])
-    guessed = (solution.loosening.sum(axis=1) > 0) & (np.degrees(sigma) > LARGEST_LOOSE_SIGMA_DEG)
+    sigma = solution.largest_sigma
+    guessed = solution.is_loose & (np.degrees(sigma) > LARGEST_LOOSE_SIGMA_DEG)
     reason = "A torque acts while too little is in view to follow it."
     found.append(Doubt(guessed & (np.degrees(sigma) <= LARGEST_SIGMA_DEG), reason, is_misfit=False))
     for rival in close_rivals(solution, rivals):
@@ -53,10 +53,10 @@ def close_rivals(solution: Solution, rivals: Sequence[Solution]) -> list[Solutio
 
 def unobserved(solution: Solution, channels: Sequence[Channel]) -> list[Doubt]:
     """Where some axis is not fixed. If it is the one direction that a sensor sees, that is named."""
-    known = np.isfinite(solution.states[:, 3])
-    variances, axes = np.linalg.eigh(np.where(known[:, None, None], solution.uncertainty, 0.0))
+    left, found = np.isfinite(solution.states[:, 3]) & (np.degrees(solution.largest_sigma) > LARGEST_SIGMA_DEG), []
+    variances, axes = np.zeros((len(left), 3)), np.zeros((len(left), 3, 3))
+    variances[left], axes[left] = np.linalg.eigh(solution.uncertainty[left])
     sigma_deg = np.degrees(np.sqrt(variances.clip(0)))
-    left, found = sigma_deg[:, 2] > LARGEST_SIGMA_DEG, []
     for channel in (own for own in channels if own.kind in (VECTOR, PHASE, CELL)):
         epochs = np.flatnonzero(left & (sigma_deg[:, 1] <= LARGEST_SIGMA_DEG))
         if not len(epochs):

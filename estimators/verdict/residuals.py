@@ -40,7 +40,7 @@ def misfits(solution: Solution, channels: Sequence[Channel]) -> Iterator[Doubt]:
         yield Doubt(everywhere, UNSETTLED)
     if len(solution.layout.observations.reported) < FEWEST_EPOCHS:
         yield Doubt(everywhere, "The pass has too few samples to check against each other. Check their times.", False)
-    chi_square, seconds = chi_squares(*solution.residuals()), solution.layout.observations.timeline.seconds
+    chi_square, seconds = chi_squares(*solution.residuals), solution.layout.observations.timeline.seconds
     # Where a torque suddenly begins or ends, there is no telling a wild sample from a true one.
     most, least = (
         extreme(solution.loosening, 2 * MARGIN_STEPS[1] + 1, axis=0) for extreme in (maximum_filter1d, minimum_filter1d)
