@@ -7,7 +7,7 @@ import numpy as np
 
 from spacecraft.arrays import SECOND, Flags, Floats, Integers, Vectors
 from spacecraft.calibration_terms import Conditions, conditions_of
-from spacecraft.field import field_gcrf
+from spacecraft.field import field_along
 from spacecraft.orbit import Orbit
 from spacecraft.telemetry import Series
 
@@ -28,7 +28,7 @@ class Arc:
 
     @classmethod
     def along(cls, series: Series, orbit: Orbit) -> "Arc":
-        strength = np.linalg.norm(field_gcrf(series.time, orbit.states(series.time)[0]), axis=1)
+        strength = np.linalg.norm(field_along(orbit, series.time), axis=1)
         return cls(series, orbit, strength, conditions_of(series, orbit), (int(series.time[0]), int(series.time[-1])))
 
     def __len__(self) -> int:

@@ -22,6 +22,7 @@ HARDLY_SEEN = 0.03
 """A standard error, as a share of the field."""
 DRIFT_KNOT_SECONDS = (3000, 1500, 750)
 """The spacings tried for the drift: from half a low orbit to an eighth."""
+ENOUGH_TO_CHOOSE = 4000
 MOST_SPLINES = 60
 MOST_OFFSETS = 24
 """More passes than this share their offsets with their neighbours."""
@@ -37,6 +38,13 @@ class Problem:
         readings = np.concatenate([arc.series.values for arc in arcs])
         self.samples = Samples(readings / self.size, strength / self.size, blocks(arcs))
         self.arc_of = np.repeat(np.arange(len(arcs)), [len(arc) for arc in arcs])
+
+    def thinned(self) -> "Problem":
+        """With no more samples than it takes to choose the terms."""
+        if len(self.arc_of) < 2 * ENOUGH_TO_CHOOSE:
+            return self
+        share = ENOUGH_TO_CHOOSE / len(self.arc_of)
+        return Problem([arc.usable(max(round(share * len(arc)), FEWEST_SAMPLES)) for arc in self.arcs], self.own)
 
     def condition(self, name: str) -> Floats:
         """Where it is known."""
@@ -106,24 +114,31 @@ def places(terms: Sequence[Term]) -> dict[Term, Integers]:
     return {term: np.arange(end - len(term.effects), end) for term, end in zip(terms, ends, strict=True)}
 
 
-def best_fit(problem: Problem) -> Fit:
+def _best_terms(problem: Problem) -> tuple[Fit, Floats]:
     """Every conditional term is put in, then the drift that helps most; then each is taken out if it can be spared."""
-    samples, raw = problem.samples, unfitted(problem.samples)
-    if len(samples.strength) < FEWEST_SAMPLES:
-        return raw
-    best, doubt = first_fit(samples, raw.model)
+    samples = problem.samples
+    best, doubt = first_fit(samples, unfitted(samples).model)
     conditional = problem.conditional_terms()
     if len(samples.strength) < 3 * (STATIC + sum(len(term.effects) for term in conditional)):
         conditional = []
     if terms := problem.offsets() + conditional:
         best = problem.fit(terms, best)
-    drifts = problem.drifts()
-    for drift in drifts:
+    for drift in problem.drifts():
         richer = problem.fit(terms + drift, best)
         best = richer if _is_worth_it(richer, best, samples.block) else best
     for term in conditional:
         plainer = problem.fit([other for other in best.model.terms if other != term], best)
         best = best if _is_worth_it(best, plainer, samples.block) else plainer
+    return best, doubt
+
+
+def best_fit(problem: Problem) -> Fit:
+    samples, fewer, drifts = problem.samples, problem.thinned(), problem.drifts()
+    if len(samples.strength) < FEWEST_SAMPLES:
+        return unfitted(samples)
+    best, doubt = _best_terms(fewer)
+    if fewer is not problem:
+        best = problem.fit(best.model.terms, best)
 
     # What a spline leaves is no noise that averages away, and would steer the weak directions. So would the
     # noise itself where the bias is hardly seen, since it passes for motion.

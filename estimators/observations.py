@@ -12,9 +12,9 @@ from estimators.sensors.gravity import gravity_readings, with_local_dip
 from estimators.sensors.gyro import FEWEST_SAMPLES, Drive
 from estimators.sensors.kinds import ATTITUDE_KINDS, readings_of
 from estimators.sensors.readings import Place, Readings
-from spacecraft.arrays import SECOND, Floats, Integers, Times, Vectors
+from spacecraft.arrays import SECOND, Floats, Integers, Times, Vectors, distinct
 from spacecraft.errors import EstimationError, RangeError
-from spacecraft.field import field_gcrf
+from spacecraft.field import field_along
 from spacecraft.mission import Gyro, Mission, Sensor
 from spacecraft.orbit import Orbit
 from spacecraft.robust import robust_sigma
@@ -131,7 +131,7 @@ def gather(
 
     `only` names the one kind of sensor to observe with.
     """
-    measured_at = np.unique(np.concatenate([series.time for series in telemetry.values()]))
+    measured_at = distinct(*(series.time for series in telemetry.values()))
     time = _with_gaps_filled(measured_at)
     kinds = {name: mission.sensors[name].kind for name in sorted(telemetry)}
     kinds = {name: kind for name, kind in kinds.items() if not only or kind in (only, "wheel", "torque")}
@@ -178,7 +178,7 @@ def _place(time: Times, orbit: Orbit | None, *, needs_field: bool) -> Place:
     if orbit is not None:
         position, velocity = orbit.states(time)
         try:
-            field = field_gcrf(time, position)
+            field = field_along(orbit, time)
         except RangeError:  # Without a magnetometer only the dipole's torque is lost, which is then noise.
             if needs_field:
                 raise
@@ -270,4 +270,4 @@ def _with_gaps_filled(time: Times) -> Times:
     gaps = np.diff(time)
     parts = -(-gaps // LONGEST_STEP)
     fillers = [time[k] + gaps[k] // parts[k] * np.arange(1, parts[k]) for k in np.flatnonzero(parts > 1)]
-    return np.sort(np.concatenate([time, *fillers]))
+    return distinct(time, *fillers)

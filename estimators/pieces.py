@@ -12,7 +12,7 @@ from estimators.methods import Stretch
 from estimators.needs import SINGLE_FRAME, require, usable
 from estimators.results import Judged
 from estimators.runners import JOLT_SAMPLES
-from spacecraft.arrays import SECOND
+from spacecraft.arrays import SECOND, distinct
 from spacecraft.errors import EstimationError
 from spacecraft.results import Event, History
 from spacecraft.rotations import continuous
@@ -71,7 +71,7 @@ def _in_pieces(stretch: Stretch, name: str, depth: int) -> Judged:
 def _blind_gaps(stretch: Stretch) -> list[Span]:
     """The long spans between two observations of the attitude."""
     channels = stretch.observations.attitude_channels
-    time = stretch.observations.time[np.unique(np.concatenate([channel.epochs for channel in channels]))]
+    time = stretch.observations.time[distinct(*(channel.epochs for channel in channels))]
     shortest = max(SHORTEST_GAP_SECONDS, SHORTEST_GAP_INTERVALS * min(channel.interval for channel in channels))
     return [(int(time[k]), int(time[k + 1])) for k in np.flatnonzero(np.diff(time) > shortest * SECOND)]
 

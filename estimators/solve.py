@@ -9,7 +9,6 @@ from estimators.selection import choose
 from spacecraft.mission import Mission
 from spacecraft.orbit import Orbit
 from spacecraft.results import Estimate
-from spacecraft.site import Site
 from spacecraft.telemetry import Telemetry
 
 
@@ -27,7 +26,7 @@ def estimate(
     returned, with its samples marked suspect and the reasons in its events.
     """
     name, telemetry = estimator or mission.estimator.name, usable(mission, telemetry)
-    orbit = Site(**mission.site.model_dump()) if mission.site else orbit
+    orbit = mission.site.fixed if mission.site else orbit
     require(name, mission, telemetry, "this pass", has_orbit=orbit is not None)
     with np.errstate(all="ignore"):  # Diverging starts overflow on their way to being discarded.
         stretch = Stretch(mission, telemetry, orbit)

@@ -16,7 +16,7 @@ from estimators.layout import ATTITUDE_NOISE, PHASE_NOISE, TORQUE_NOISE, Layout,
 from estimators.observations import Channel
 from estimators.runners import Runner, Track
 from estimators.solution import Start
-from spacecraft.arrays import Floats
+from spacecraft.arrays import Floats, distinct
 from spacecraft.errors import EstimationError
 from spacecraft.rotations import turns_between
 
@@ -37,7 +37,7 @@ def find_starts(layout: Layout) -> list[Start]:
     observations, track = layout.observations, Track(layout)
     first = find_anchor(observations)
     anchor = int(first.epochs[0])
-    sightings = np.sort(np.concatenate([np.unique(channel.epochs) for channel in observations.attitude_channels]))
+    sightings = np.sort(np.concatenate([distinct(channel.epochs) for channel in observations.attitude_channels]))
     sightings = sightings[sightings >= anchor]
     rates, attitudes = rate_guesses(observations, anchor), attitude_guesses(observations, first)
     leagues = [

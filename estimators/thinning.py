@@ -59,7 +59,12 @@ def thinned(whole: Observations) -> Observations:
     )
     reported = np.flatnonzero(np.isin(epochs, whole.reported))
     return replace(
-        whole, time=whole.time[epochs], reported=reported, timeline=timeline, channels=channels, origin=Origin(whole, epochs, rows)
+        whole,
+        time=whole.time[epochs],
+        reported=reported,
+        timeline=timeline,
+        channels=channels,
+        origin=Origin(whole, epochs, rows),
     )
 
 
@@ -68,7 +73,10 @@ def filled_out(solution: Solution) -> Start:
     origin = solution.layout.observations.origin
     assert origin
     whole, epochs, rows = origin
-    states, rejected = np.full((len(whole.time), solution.states.shape[1]), np.nan), np.zeros(len(whole.timeline.sensor), bool)
+    states, rejected = (
+        np.full((len(whole.time), solution.states.shape[1]), np.nan),
+        np.zeros(len(whole.timeline.sensor), bool),
+    )
     states[epochs], rejected[rows] = solution.states, solution.rejected
     loosening = solution.loosening[np.searchsorted(epochs, np.arange(len(states)))]
     return Start(replace(solution.layout, observations=whole), states, rejected, solution.levels, loosening)

@@ -28,7 +28,15 @@ class Tuner:
         self._last = dict.fromkeys(self.levels, 0.0)
         self._stride = dict.fromkeys(self.levels, 1.0)
 
-    def learn(self, evidence: Evidence, first_state: Floats, first_covariance: Floats, rejected: Flags, *, roughly: bool = False) -> bool:
+    def learn(
+        self,
+        evidence: Evidence,
+        first_state: Floats,
+        first_covariance: Floats,
+        rejected: Flags,
+        *,
+        roughly: bool = False,
+    ) -> bool:
         """Take one step, and say whether the levels had already settled. The state is laid out as its error.
 
         `roughly` is for levels that were learned on fewer samples, and cannot be as near as these would put them.

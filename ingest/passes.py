@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from spacecraft.arrays import SECOND
+from spacecraft.arrays import SECOND, distinct
 from spacecraft.mission import PassRule
 from spacecraft.telemetry import Telemetry
 
@@ -16,7 +16,7 @@ def stretches(telemetry: Telemetry, rule: PassRule) -> list[Span]:
     """The spans in which some sensor is heard with no long gap."""
     if not telemetry:
         return []
-    time = np.unique(np.concatenate([series.time for series in telemetry.values()]))
+    time = distinct(*(series.time for series in telemetry.values()))
     breaks = np.flatnonzero(np.diff(time) > rule.gap_minutes * 60 * SECOND)
     return list(zip(time[np.append(0, breaks + 1)].tolist(), time[np.append(breaks, -1)].tolist(), strict=True))
 

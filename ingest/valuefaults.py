@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from spacecraft.arrays import SECOND, Flags, Floats, Times, true_runs
 from spacecraft.mission import Position, QuaternionSensor, Sensor, SlitSunSensor
 from spacecraft.orbit.ephemeris import FARTHEST
+from spacecraft.robust import leaps
 from spacecraft.sun import EARTH_RADIUS
 
 UNIT_NORM_TOLERANCE = 0.05
@@ -139,15 +140,15 @@ def spikes(time: Times, values: Floats, sensor: Sensor, inertia: list[list[float
         return np.zeros(len(values), bool)
     if sensor.kind == "quaternion":
         values = Rotation.from_quat(values).as_matrix().reshape(-1, 9)
-    trend = median_filter(values, size=(5, 1), mode="mirror")
-    leap, size = np.linalg.norm(values - trend, axis=1), np.linalg.norm(trend, axis=1)
+    trend, leap, pace = leaps(values)
+    size = np.linalg.norm(trend, axis=1)
     if sensor.kind == "torque":
         if inertia is None:
             return np.zeros(len(values), bool)
         seconds = np.median(np.diff(time)) / SECOND
         return leap * seconds > _HARDEST_KICK * np.linalg.eigvalsh(inertia)[-1]
-    steps, trend_steps = (np.linalg.norm(np.diff(rows, axis=0, prepend=rows[:1]), axis=1) for rows in (values, trend))
-    usual = np.maximum(np.quantile(steps, 0.8), maximum_filter1d(trend_steps, 9))
+    steps = np.linalg.norm(np.diff(values, axis=0, prepend=values[:1]), axis=1)
+    usual = np.maximum(np.quantile(steps, 0.8), pace)
     if sensor.kind == "wheel":
         return leap > 5 * usual + 0.01 * size
     # Beside a gap, or among readings that mostly repeat, a step's usual size is not known.

@@ -34,7 +34,7 @@ def find_orbit(mission: Mission, telemetry: Telemetry, content: bytes | None) ->
     A pass with too few fixes for an orbit goes without one, unless a sensor needs it.
     """
     if mission.site:
-        return Site(**mission.site.model_dump())
+        return mission.site.fixed
     start = min(int(series.time[0]) for series in telemetry.values())
     stop = max(int(series.time[-1]) for series in telemetry.values())
     if mission.orbit_file and content is not None:

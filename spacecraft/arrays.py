@@ -23,3 +23,9 @@ SECOND = 1_000_000_000
 def true_runs(flags: Flags) -> Integers:
     """(K, 2): the first row of each unbroken run of true flags, and the row beyond it."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def distinct(*parts: Integers) -> Integers:
+    """Their values in order, each once. On parts that are in order it is many times quicker than `np.unique`."""
+    values = np.sort(np.concatenate(parts), kind="stable")
+    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]

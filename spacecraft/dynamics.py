@@ -96,15 +96,26 @@ def external_torque(body: Body, attitude: Quat, forcing: Forcing) -> Vec:
 
 
 @compiled
-def _slopes(body: Body, attitude: Quat, momentum: Vec, forcing: Forcing) -> tuple[Quat, Vec]:
-    rate = body_rate(body, momentum, forcing.wheel)
-    turning = multiply(attitude, (0.5 * rate[0], 0.5 * rate[1], 0.5 * rate[2], 0.0))
-    return turning, subtract(external_torque(body, normalised(attitude), forcing), cross(rate, momentum))
+def attitude_rate(attitude: Quat, rate: Vec) -> Quat:
+    return multiply(attitude, (0.5 * rate[0], 0.5 * rate[1], 0.5 * rate[2], 0.0))
 
 
 @compiled
-def _along(q: Quat, k: float, slope: Quat) -> Quat:
+def attitude_along(q: Quat, k: float, slope: Quat) -> Quat:
     return q[0] + k * slope[0], q[1] + k * slope[1], q[2] + k * slope[2], q[3] + k * slope[3]
+
+
+@compiled
+def attitude_after(attitude: Quat, step: float, q1: Quat, q2: Quat, q3: Quat, q4: Quat) -> Quat:
+    """From the four slopes of a Runge-Kutta step."""
+    turning = attitude_along(attitude_along(attitude_along(q1, 2.0, q2), 2.0, q3), 1.0, q4)
+    return normalised(attitude_along(attitude, step / 6.0, turning))
+
+
+@compiled
+def _slopes(body: Body, attitude: Quat, momentum: Vec, forcing: Forcing) -> tuple[Quat, Vec]:
+    rate, torque = body_rate(body, momentum, forcing.wheel), external_torque(body, normalised(attitude), forcing)
+    return attitude_rate(attitude, rate), subtract(torque, cross(rate, momentum))
 
 
 @compiled
@@ -117,9 +128,8 @@ def rigid_body_step(
     """
     middle, half = between(start, end, 0.5), 0.5 * step
     q1, h1 = _slopes(body, attitude, momentum, start)
-    q2, h2 = _slopes(body, _along(attitude, half, q1), add_scaled(momentum, half, h1), middle)
-    q3, h3 = _slopes(body, _along(attitude, half, q2), add_scaled(momentum, half, h2), middle)
-    q4, h4 = _slopes(body, _along(attitude, step, q3), add_scaled(momentum, step, h3), end)
-    turning = _along(_along(_along(q1, 2.0, q2), 2.0, q3), 1.0, q4)
+    q2, h2 = _slopes(body, attitude_along(attitude, half, q1), add_scaled(momentum, half, h1), middle)
+    q3, h3 = _slopes(body, attitude_along(attitude, half, q2), add_scaled(momentum, half, h2), middle)
+    q4, h4 = _slopes(body, attitude_along(attitude, step, q3), add_scaled(momentum, step, h3), end)
     torque = add(add_scaled(h1, 2.0, add(h2, h3)), h4)
-    return normalised(_along(attitude, step / 6.0, turning)), add_scaled(momentum, step / 6.0, torque)
+    return attitude_after(attitude, step, q1, q2, q3, q4), add_scaled(momentum, step / 6.0, torque)

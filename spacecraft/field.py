@@ -14,7 +14,9 @@ from spacecraft.compiler import compiled
 from spacecraft.errors import RangeError
 from spacecraft.frames import to_gcrf
 from spacecraft.lanes import LANES, Lanes, each, fused, load, store, zero
+from spacecraft.orbit import Orbit
 from spacecraft.rotations import transform
+from spacecraft.sampling import along_orbit
 from spacecraft.timescales import format_utc
 
 FIELD_MODEL = "IGRF-14"
@@ -62,6 +64,11 @@ def field_gcrf(time: Times, position: Vectors) -> Vectors:
     """The field in nT at GCRF positions in metres, in GCRF."""
     earth = to_gcrf("ITRF", time)
     return transform(earth, field_itrf(time, transform(np.swapaxes(earth, 1, 2), position)))
+
+
+def field_along(orbit: Orbit, time: Times) -> Vectors:
+    """The field in nT that a spacecraft meets, in GCRF."""
+    return along_orbit(lambda times: field_gcrf(times, orbit.states(times)[0]), time)
 
 
 @compiled

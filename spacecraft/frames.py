@@ -5,7 +5,6 @@ year after its release, the last values are held, which turns the Earth by under
 """
 
 import functools
-from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
@@ -15,23 +14,13 @@ import numpy as np
 
 from spacecraft.arrays import SECOND, Floats, Integers, Times, Vectors
 from spacecraft.rotations import directions, transform
+from spacecraft.sampling import hourly
 from spacecraft.timescales import DAY, MJD_OF_1970, from_labels, julian_date, terrestrial_date
 
 Frame = Literal["GCRF", "EME2000", "TEME", "ITRF"]
 
 EARTH_RATE = 7.292115146706979e-5
 """rad/s."""
-
-_HOUR = 3600 * SECOND
-
-
-def hourly(model: Callable[[Times], Floats], time: Times) -> Floats:
-    """A costly model that changes slowly, evaluated on the hour and interpolated linearly."""
-    hour, rest = np.divmod(time, _HOUR)
-    hours, row = np.unique(hour, return_inverse=True)
-    before, after = model(hours * _HOUR), model((hours + 1) * _HOUR)
-    fraction = (rest / _HOUR).reshape(-1, *[1] * (before.ndim - 1))
-    return before[row] + fraction * (after - before)[row]
 
 
 @functools.cache

@@ -4,8 +4,8 @@ import erfa
 import numpy as np
 
 from spacecraft.arrays import Flags, Floats, Times, Vectors
-from spacecraft.frames import hourly
 from spacecraft.rotations import directions
+from spacecraft.sampling import hourly
 from spacecraft.timescales import terrestrial_date
 
 EARTH_RADIUS = 6_378_137.0

@@ -207,7 +207,10 @@ def _insert_samples(connection: sa.Connection, run_number: int, history: pa.Tabl
         return
     statement = f"INSERT INTO {target} VALUES ({', '.join('?' * len(names))})"
     for batch in table.to_batches(_ROWS_AT_ONCE):
-        connection.exec_driver_sql(statement, list(zip(*(column.to_pylist() for column in batch.columns), strict=True)))
+        values = (
+            column.to_numpy(zero_copy_only=False).tolist() for column in batch.columns
+        )  # SQLite takes NaN as NULL.
+        connection.exec_driver_sql(statement, list(zip(*values, strict=True)))
 
 
 def _copy(driver: Any, target: str, table: pa.Table) -> None:

@@ -185,7 +185,7 @@ def _follow_dynamics(
             start = between(first, last, part / (steps * parts))
             end = between(first, last, (part + 1) / (steps * parts))
             if form == SPIN_FORM:
-                spin, frame = spin_step(body, spin, frame, start, end, length / parts)
+                spin, frame, attitude = spin_step(body, spin, frame, attitude, start, end, length / parts)
             else:
                 attitude, momentum = rigid_body_step(body, attitude, momentum, start, end, length / parts)
         if form == SPIN_FORM:

@@ -9,6 +9,8 @@ images of L_I sum to zero, so one always lies within 90° of L_B.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from estimators.kernels.types import axis
 from spacecraft.algebra import (
     Quat,
@@ -29,7 +31,16 @@ from spacecraft.algebra import (
     unrotate,
 )
 from spacecraft.compiler import compiled
-from spacecraft.dynamics import Body, Forcing, between, body_rate, external_torque
+from spacecraft.dynamics import (
+    Body,
+    Forcing,
+    attitude_after,
+    attitude_along,
+    attitude_rate,
+    between,
+    body_rate,
+    external_torque,
+)
 
 NO_FRAME_TURN = 3
 _CHANGE_FRAME_BELOW = -0.3
@@ -78,14 +89,15 @@ def spin_state(attitude: Quat, momentum: Vec) -> tuple[Spin, int]:
 
 
 @compiled
-def _slopes(body: Body, spin: Spin, frame: int, forcing: Forcing) -> Spin:
-    attitude = spin_attitude(spin, frame)
+def _slopes(body: Body, spin: Spin, frame: int, attitude: Quat, forcing: Forcing) -> tuple[Spin, Quat]:
     rate = body_rate(body, spin.body, forcing.wheel)
-    torque = external_torque(body, attitude, forcing)
-    inertial_torque = unrotate(frame_to_gcrf(frame), rotate(attitude, torque))  # (1b)
-    b, i = unit(spin.body), unit(spin.inertial)
-    turning = dot(add(b, i), rate) + dot(cross(b, i), add(torque, inertial_torque)) / norm(spin.body)
-    return Spin(subtract(torque, cross(rate, spin.body)), inertial_torque, turning / (1.0 + dot(b, i)))  # (1a), (21)
+    torque = external_torque(body, normalised(attitude), forcing)
+    inertial_torque = unrotate(frame_to_gcrf(frame), rotate(normalised(attitude), torque))  # (1b)
+    per_size = 1.0 / norm(spin.body)
+    b, i = scale(per_size, spin.body), unit(spin.inertial)
+    turning = dot(add(b, i), rate) + per_size * dot(cross(b, i), add(torque, inertial_torque))
+    slopes = Spin(subtract(torque, cross(rate, spin.body)), inertial_torque, turning / (1.0 + dot(b, i)))  # (1a), (21)
+    return slopes, attitude_rate(attitude, rate)
 
 
 @compiled
@@ -96,14 +108,22 @@ def _along(spin: Spin, k: float, slope: Spin) -> Spin:
 
 
 @compiled
-def spin_step(body: Body, spin: Spin, frame: int, start: Forcing, end: Forcing, step: float) -> tuple[Spin, int]:
-    """One fourth-order Runge-Kutta step, which ends with the norm constraint restored as in (44)."""
-    if dot(unit(spin.body), unit(spin.inertial)) < _CHANGE_FRAME_BELOW:
+def spin_step(
+    body: Body, spin: Spin, frame: int, attitude: Quat, start: Forcing, end: Forcing, step: float
+) -> tuple[Spin, int, Quat]:
+    """One fourth-order Runge-Kutta step, which ends with the norm constraint restored as in (44).
+
+    The state's attitude is carried along for the torques alone, since (8b) costs more than all the rest.
+    """
+    b, i = spin.body, spin.inertial
+    if dot(b, i) < _CHANGE_FRAME_BELOW * dot(i, i):
         spin, frame = spin_state(spin_attitude(spin, frame), spin.body)
-    middle = between(start, end, 0.5)
-    k1 = _slopes(body, spin, frame, start)
-    k2 = _slopes(body, _along(spin, 0.5 * step, k1), frame, middle)
-    k3 = _slopes(body, _along(spin, 0.5 * step, k2), frame, middle)
-    k4 = _slopes(body, _along(spin, step, k3), frame, end)
+    middle, half = between(start, end, 0.5), 0.5 * step
+    k1, q1 = _slopes(body, spin, frame, attitude, start)
+    k2, q2 = _slopes(body, _along(spin, half, k1), frame, attitude_along(attitude, half, q1), middle)
+    k3, q3 = _slopes(body, _along(spin, half, k2), frame, attitude_along(attitude, half, q2), middle)
+    k4, q4 = _slopes(body, _along(spin, step, k3), frame, attitude_along(attitude, step, q3), end)
     new = _along(spin, step / 6.0, _along(_along(_along(k1, 2.0, k2), 2.0, k3), 1.0, k4))
-    return Spin(scale(norm(new.inertial), unit(new.body)), new.inertial, new.angle % math.tau), frame
+    restored = scale(math.sqrt(dot(new.inertial, new.inertial) / dot(new.body, new.body)), new.body)
+    angle = new.angle - math.tau * np.floor(new.angle / math.tau)
+    return Spin(restored, new.inertial, angle), frame, attitude_after(attitude, step, q1, q2, q3, q4)

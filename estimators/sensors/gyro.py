@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
-from scipy.ndimage import maximum_filter1d, median_filter
 
 from estimators.sensors.readings import LAPSE_INTERVALS
 from spacecraft.arrays import SECOND, Flags, Floats, Times, Vectors
 from spacecraft.mission import Gyro
-from spacecraft.robust import robust_sigma
+from spacecraft.robust import leaps, robust_sigma
 from spacecraft.telemetry import Series
 
 FEWEST_SAMPLES = 2
@@ -86,10 +85,9 @@ def white_noise(rates: Vectors) -> float:
 def _spikes(rates: Vectors) -> Flags:
     if len(rates) < 5:
         return np.zeros(len(rates), bool)
-    trend = median_filter(rates, size=(5, 1), mode="mirror")
-    pace = maximum_filter1d(np.linalg.norm(np.diff(trend, axis=0, prepend=trend[:1]), axis=1), 9)
+    _, leap, pace = leaps(rates)
     usual = np.quantile(np.linalg.norm(np.diff(rates, axis=0), axis=1), 0.7)
-    return np.linalg.norm(rates - trend, axis=1) > 4 * (pace + usual + white_noise(rates))
+    return leap > 4 * (pace + usual + white_noise(rates))
 
 
 def turns_of(time: Times, rates: Floats) -> Vectors:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spacecraft.arrays import SECOND, Flags, Floats, Integers, Times, Vectors
+from spacecraft.arrays import SECOND, Flags, Floats, Integers, Times, Vectors, distinct
 
 LAPSE_INTERVALS = 3.5
 """A sensor is out of use once this many of its usual intervals pass between two samples."""
@@ -58,9 +58,9 @@ def turning_of(time: Times, turns: Vectors) -> Vectors:
 
 def in_use(time: Times, samples: Times) -> Flags:
     """Whether a sensor with these samples was in use at each time."""
-    samples = np.unique(samples)
+    samples = distinct(samples)
     if len(samples) < 2:
         return np.isin(time, samples)
     gaps, after = np.diff(samples), np.searchsorted(samples, time)
     unbroken = np.concatenate([[False], gaps <= LAPSE_INTERVALS * np.median(gaps), [False]])
-    return unbroken[after] | np.isin(time, samples)
+    return unbroken[after] | (samples[np.minimum(after, len(samples) - 1)] == time)

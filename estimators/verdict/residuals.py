@@ -11,7 +11,7 @@ from estimators.loosening import MARGIN_STEPS
 from estimators.observations import Channel
 from estimators.solution import Solution, chi_squares
 from estimators.verdict.doubt import Doubt
-from spacecraft.arrays import Flags, Floats
+from spacecraft.arrays import Flags, Floats, distinct
 from spacecraft.robust import robust_sigma
 
 WINDOW = 15
@@ -42,13 +42,14 @@ def misfits(solution: Solution, channels: Sequence[Channel]) -> Iterator[Doubt]:
         yield Doubt(everywhere, "The pass has too few samples to check against each other. Check their times.", False)
     chi_square, seconds = chi_squares(*solution.residuals), solution.layout.observations.timeline.seconds
     # Where a torque suddenly begins or ends, there is no telling a wild sample from a true one.
+    loosened = solution.loosening[:, solution.loosening.any(axis=0)]
     most, least = (
-        extreme(solution.loosening, 2 * MARGIN_STEPS[1] + 1, axis=0) for extreme in (maximum_filter1d, minimum_filter1d)
+        extreme(loosened, 2 * MARGIN_STEPS[1] + 1, axis=0) for extreme in (maximum_filter1d, minimum_filter1d)
     )
     jolted = np.sum(most > 100 * least, axis=1) > 0
     for channel in channels:
         epochs = np.zeros(len(seconds), bool)
-        for component in np.unique(channel.component):
+        for component in distinct(channel.component):
             own = channel.component == component
             rows = channel.rows[own]
             bad = _disagreeing(solution.rejected[rows], chi_square[rows] / channel.freedom)

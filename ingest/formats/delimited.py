@@ -57,7 +57,8 @@ def _find_header(file: IO[bytes], request: Request) -> _Header:
     for encoding in encodings:
         _, text = next(line_blocks(io.BytesIO(head), request.name, encoding, _HEAD_BYTES + 1), (1, ""))
         lines = text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]
-        for delimiter in _DELIMITERS:
+        spaced = "".join(lines).replace("\t", "\t ")
+        for delimiter in (own for own in _DELIMITERS if own in spaced or own == _DELIMITERS[0]):
             if request.header:
                 rows = (_fields(_joined(line, delimiter), delimiter) for line in lines)
                 fitting = sum(len(row) == len(request.header) for row in rows)

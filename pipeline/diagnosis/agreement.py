@@ -10,6 +10,7 @@ from pipeline.diagnosis.findings import Finding
 from pipeline.diagnosis.mistakes import Mistake, conventions, mistakes_of
 from pipeline.diagnosis.pairs import Misfit, compare
 from pipeline.diagnosis.witnesses import Witness
+from spacecraft.arrays import SECOND
 from spacecraft.mission import QuaternionSensor
 from spacecraft.rotations import directions
 
@@ -20,6 +21,7 @@ _BETTER = 3.5
 _HOPELESS_DEG = 20.0
 _MOST_MISTAKES = 3
 _ENOUGH = 60
+_ENOUGH_OF_GYRO, _SHORTEST_STRETCH = 4000, 1000 * SECOND
 
 
 def _allowed_deg(first: Witness, second: Witness) -> float:
@@ -49,13 +51,22 @@ def disagreements(witnesses: Mapping[str, Witness]) -> Iterator[Finding]:
             "Check their units, axes, conventions and time scales, and the orbit.",
             misfit.median_deg > _HOPELESS_DEG / 2,  # An estimator's gate can deal with a minority of wild readings.
         )
-    gyros = [own for own in witnesses.values() if own.kind == "gyro"]
-    # At a steady rate, a wrong sign looks just like a large bias.
-    if not count and not hopeless and gyros and (found := _explanation(witnesses, _misfits(witnesses, False), False)):
-        yield found[1]
+    if not count and not hopeless:
+        yield from _passing_for_bias(witnesses)
     for own in witnesses.values():
         if isinstance(own.sensor, QuaternionSensor) and not any(own.name in pair for pair in misfits):
             yield from _by_pointing(own, own.sensor)
+
+
+def _passing_for_bias(witnesses: Mapping[str, Witness]) -> Iterator[Finding]:
+    """At a steady rate, a gyro's wrong sign looks just like a large bias. Any stretch of the pass shows that."""
+    gyros = [own.series.time for own in witnesses.values() if own.kind == "gyro"]
+    if gyros and len(time := gyros[0]) > 2 * _ENOUGH_OF_GYRO:
+        stop = max(time[_ENOUGH_OF_GYRO], time[0] + _SHORTEST_STRETCH)
+        parts = {name: replace(own, series=own.series.between(time[0], stop)) for name, own in witnesses.items()}
+        witnesses = {name: own for name, own in parts.items() if len(own.series) >= 3}
+    if gyros and (found := _explanation(witnesses, _misfits(witnesses, False), False)):
+        yield found[1]
 
 
 def _explanation(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from pipeline.diagnosis.witnesses import Witness
-from spacecraft.arrays import Floats, Integers
+from spacecraft.arrays import Floats, Integers, distinct
 
 _SAMPLES, _WINDOWS, _STEPS = 400, 100, 16
 _LONGEST_WINDOW_S = 120.0
@@ -54,7 +54,7 @@ def _fitted(slopes: Floats, errors: Floats) -> Floats:
 
 
 def _thinned(rows: Integers, most: int) -> Integers:
-    return rows[np.unique(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int))]
+    return rows[distinct(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int))]
 
 
 def _change(before: Floats, after: Floats) -> Floats:
@@ -63,11 +63,11 @@ def _change(before: Floats, after: Floats) -> Floats:
 
 def _at_one_time(first: Witness, second: Witness) -> Misfit | None:
     """At the times of the sparser sensor, with the other's readings interpolated."""
-    sparse, dense = sorted((first, second), key=lambda own: -np.median(np.diff(own.seconds)))
+    sparse, dense = sorted((first, second), key=lambda own: -own.interval)
     after = np.clip(np.searchsorted(dense.seconds, sparse.seconds), 1, len(dense.seconds) - 1)
     step = dense.seconds[after] - dense.seconds[after - 1]
     share = (sparse.seconds - dense.seconds[after - 1]) / step
-    inside = (share >= 0) & (share <= 1) & ((step <= 2 * np.median(np.diff(dense.seconds))) | (share % 1 == 0))
+    inside = (share >= 0) & (share <= 1) & ((step <= 2 * dense.interval) | (share % 1 == 0))
     if len(rows := _thinned(np.flatnonzero(inside), _SAMPLES)) < 6:
         return None
     before, beyond = dense.seen(after[rows] - 1), dense.seen(after[rows])
@@ -94,14 +94,14 @@ def _at_one_time(first: Witness, second: Witness) -> Misfit | None:
 def _windows(gyro: Witness, other: Witness) -> tuple[Integers, Integers]:
     """Pairs of the other sensor's rows, far enough apart to show a turn, with the gyro unbroken between them."""
     seconds, lag = other.seconds, 1
-    while 2 * lag < len(seconds) / 6 and 2 * lag * np.median(np.diff(seconds)) <= _LONGEST_WINDOW_S:
+    while 2 * lag < len(seconds) / 6 and 2 * lag * other.interval <= _LONGEST_WINDOW_S:
         rows = _thinned(np.arange(len(seconds) - lag), _WINDOWS)
         if np.quantile(_change(other.seen(rows), other.seen(rows + lag)), 0.75) > _TELLING_TURN:
             break
         lag *= 2
     begins, ends = seconds[:-lag], seconds[lag:]
     steps = np.diff(gyro.seconds)
-    gaps_so_far = np.append(0, np.cumsum(np.where(steps > 3 * np.median(steps), steps, 0)))
+    gaps_so_far = np.append(0, np.cumsum(np.where(steps > 3 * gyro.interval, steps, 0)))
     unbroken = np.interp(begins, gyro.seconds, gaps_so_far) == np.interp(ends, gyro.seconds, gaps_so_far)
     inside = (begins >= gyro.seconds[0]) & (ends <= gyro.seconds[-1])
     rows = _thinned(np.flatnonzero(unbroken & inside & (ends - begins <= 2 * np.median(ends - begins))), _WINDOWS)

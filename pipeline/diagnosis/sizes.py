@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline.diagnosis.findings import Finding, setting
-from spacecraft import Mission, Series, Site
+from spacecraft import Mission, Series
 from spacecraft.arrays import Floats, Vectors
 from spacecraft.mission import Sensor
 
@@ -63,7 +63,7 @@ def other_units(name: str, series: Series, mission: Mission) -> Iterator[Finding
             False,
         )
     if sensor.kind == "accelerometer" and mission.site:
-        ratio = size / Site(**mission.site.model_dump()).gravity
+        ratio = size / mission.site.fixed.gravity
         if ratio and not 0.5 < ratio < 2:
             unit = min(sensor.UNITS, key=lambda own: abs(math.log(ratio * sensor.UNITS[own] / sensor.factor)))
             fits = 0.8 < ratio * sensor.UNITS[unit] / sensor.factor < 1.25

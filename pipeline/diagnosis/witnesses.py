@@ -69,6 +69,10 @@ class Witness:
         return self.sky.seconds(self.series.time)
 
     @cached_property
+    def interval(self) -> float:
+        return float(np.median(np.diff(self.seconds)))
+
+    @cached_property
     def _to_body(self) -> Floats:
         return self.sensor.to_body
 

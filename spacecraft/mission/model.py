@@ -11,6 +11,7 @@ from spacecraft.errors import suggest
 from spacecraft.mission.base import Matrix, Names, Positive, Table
 from spacecraft.mission.sensors import AnySensor
 from spacecraft.mission.settings import Settings
+from spacecraft.site import Site
 from spacecraft.timescales import parse_moment
 
 _CONTROL = r"[\x00-\x1f\x7f-\x9f]"
@@ -72,6 +73,11 @@ class SiteTable(Table):
     latitude_deg: Annotated[float, Field(ge=-90, le=90)]
     longitude_deg: Annotated[float, Field(ge=-180, le=360)]
     height_m: Annotated[float, Field(ge=-1000, le=10_000)] = 0.0
+
+    @property
+    def fixed(self) -> Site:
+        """The site as the orbit that it stands in for."""
+        return Site(self.latitude_deg, self.longitude_deg, self.height_m)
 
 
 class PassRule(Table):

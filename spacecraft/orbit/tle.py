@@ -11,6 +11,7 @@ from sgp4.io import compute_checksum
 from spacecraft.arrays import Integers, Times, Vectors
 from spacecraft.errors import RangeError, ReadError
 from spacecraft.frames import states_in_gcrf
+from spacecraft.sampling import along_orbit
 from spacecraft.timescales import DAY, JD_OF_1970, format_utc, from_labels, to_utc
 
 OLD_AFTER_DAYS = 7.0
@@ -59,6 +60,10 @@ class Tle:
     warnings: tuple[str, ...] = ()
 
     def states(self, time: Times) -> tuple[Vectors, Vectors]:
+        both = along_orbit(lambda times: np.hstack(self._propagated(times)), time)
+        return both[:, :3].copy(), both[:, 3:].copy()
+
+    def _propagated(self, time: Times) -> tuple[Vectors, Vectors]:
         faults, position, velocity = self.elements.propagate(self.epoch, time)
         if faults.any():
             row = np.flatnonzero(faults)[0]

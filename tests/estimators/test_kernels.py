@@ -113,7 +113,7 @@ def test_the_seven_element_state_follows_a_flip_about_the_middle_axis_as_the_qua
     (spin, frame), frames = spin_state(attitude, momentum), set()
     for _ in range(2000):
         attitude, momentum = rigid_body_step(body, attitude, momentum, forcing, forcing, 0.02)
-        spin, frame = spin_step(body, spin, frame, forcing, forcing, 0.02)
+        spin, frame, _ = spin_step(body, spin, frame, spin_attitude(spin, frame), forcing, forcing, 0.02)
         frames.add(frame)
     assert len(frames) > 1
     assert (Rotation.from_quat(spin_attitude(spin, frame)).inv() * Rotation.from_quat(attitude)).magnitude() < 1e-6
