@@ -123,7 +123,9 @@ class Loosener:
 
 def _loud(power: Floats, freedom: Floats, old: Floats, usual: float) -> Floats:
     """The density of each step in a stretch that stands out from the quietest, and zero elsewhere."""
-    rungs = likeliest_rungs(power, freedom, old, usual * _LADDER, TOLL)
+    # No step asks for a density beyond this, so the rungs above it need not be tried.
+    highest = np.max(old * power / np.maximum(freedom, 1e-12), initial=usual)
+    rungs = likeliest_rungs(power, freedom, old, usual * _LADDER[usual * _LADDER < 2 * highest], TOLL)
     stretch = np.cumsum(np.diff(rungs, prepend=rungs[0]) != 0)
     weights = np.maximum(np.bincount(stretch, freedom), 1e-12)
     densities = np.bincount(stretch, power * old) / weights

@@ -2,7 +2,7 @@
 
 import math
 
-from estimators.kernels.linear import inner, mirror, product, put_each
+from estimators.kernels.linear import inners, mirror, product, put_each
 from estimators.kernels.room import Step, noises_at
 from estimators.kernels.types import ABSENT, NOISE_INPUTS, TORQUE_WALK, Model, Noise, column, put_column
 from spacecraft.algebra import Quat, inverse_matrix, put_vector, times, vector_at
@@ -57,16 +57,15 @@ def predict_covariance(size: int, step: Step, before: Floats, after: Floats) -> 
         put_each(keep[i], keep, before[i], after[i])
         after[i, i] += step.drift[i]
     for i in range(6):
-        for j in range(i, 6):
-            after[i, j] = inner(moved[i], sensitivity[j])
+        put_vector(after[i], 3, inners(sensitivity, 3, moved[i]))
+    for i in range(3):
+        put_vector(after[i], 0, inners(sensitivity, 0, moved[i]))
     mirror(after, 6)
 
 
 @compiled
 def predict_error(step: Step, error: Floats) -> None:
-    s = step.sensitivity
-    turn = inner(s[0], error), inner(s[1], error), inner(s[2], error)
-    motion = inner(s[3], error), inner(s[4], error), inner(s[5], error)
+    turn, motion = inners(step.sensitivity, 0, error), inners(step.sensitivity, 3, error)
     put_each(1.0, step.keep, error, error)
     put_vector(error, 0, turn)
     put_vector(error, 3, motion)

@@ -8,13 +8,16 @@ import math
 
 import numpy as np
 
-from spacecraft.algebra import Mat, Vec
+from spacecraft.algebra import Mat, Vec, scale
 from spacecraft.arrays import Floats
 from spacecraft.compiler import compiled
 from spacecraft.lanes import LANES, Lanes, each, fused, load, store, total, zero
 
 _ROWS = 4
 _LEAST_PIVOT = 1e-15
+_Tile = tuple[Lanes, Lanes, Lanes, Lanes]
+_Triangle = tuple[tuple[float, float, float, float], tuple[float, float, float, float, float, float]]
+"""A lower one of four rows: the reciprocals of its diagonal, and the rest row by row."""
 
 
 def width_for(columns: int) -> int:
@@ -60,12 +63,6 @@ def put_multiple(factor: float, source: Floats, target: Floats) -> None:
 
 
 @compiled
-def add_multiple(factor: float, source: Floats, target: Floats) -> None:
-    for j in range(min(len(source), len(target)) // LANES):
-        store(target, j * LANES, fused(factor, load(source, j * LANES), load(target, j * LANES)))
-
-
-@compiled
 def put_each(factor: float, a: Floats, b: Floats, target: Floats) -> None:
     """target = factor · a · b, element by element."""
     for j in range(len(target) // LANES):
@@ -73,18 +70,34 @@ def put_each(factor: float, a: Floats, b: Floats, target: Floats) -> None:
 
 
 @compiled
-def add_each(factor: float, a: Floats, b: Floats, target: Floats) -> None:
-    for j in range(len(target) // LANES):
+def inners(matrix: Floats, first: int, row: Floats) -> Vec:
+    """Three rows of a matrix, each times a row."""
+    x = y = z = zero()
+    for j in range(min(matrix.shape[1], len(row)) // LANES):
         at = j * LANES
-        store(target, at, fused(each(factor, load(a, at)), load(b, at), load(target, at)))
+        lanes = load(row, at)
+        x, y = fused(load(matrix[first], at), lanes, x), fused(load(matrix[first + 1], at), lanes, y)
+        z = fused(load(matrix[first + 2], at), lanes, z)
+    return total(x), total(y), total(z)
 
 
 @compiled
-def inner(a: Floats, b: Floats) -> float:
-    sums = zero()
-    for j in range(min(len(a), len(b)) // LANES):
-        sums = fused(load(a, j * LANES), load(b, j * LANES), sums)
-    return total(sums)
+def add_column_inners(sign: float, a: Floats, b: Floats, first: int, out: Floats) -> None:
+    """out += sign times the diagonal of aᵀ b, from a column on."""
+    for j in range(max(first, 0) // LANES, len(out) // LANES):
+        at, sums = j * LANES, zero()
+        for i in range(len(a)):
+            sums = fused(load(a[i], at), load(b[i], at), sums)
+        store(out, at, fused(sign, sums, load(out, at)))
+
+
+@compiled
+def put_row_product(row: Floats, matrix: Floats, out: Floats) -> None:
+    for j in range(len(out) // LANES):
+        sums = zero()
+        for i in range(len(matrix)):
+            sums = fused(row[i], load(matrix[i], j * LANES), sums)
+        store(out, j * LANES, sums)
 
 
 @compiled
@@ -104,7 +117,7 @@ def mix_rows(m: Mat, matrix: Floats) -> None:
 
 
 @compiled
-def _tile(a: Floats, i: int, b: Floats, at: int, first: int, beyond: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _tile(a: Floats, i: int, b: Floats, at: int, first: int, beyond: int) -> _Tile:
     """Four rows and one set of lanes of a[:, first:beyond] · b[first:beyond]."""
     p = q = r = s = zero()
     for k in range(max(first, 0), beyond):
@@ -115,7 +128,7 @@ def _tile(a: Floats, i: int, b: Floats, at: int, first: int, beyond: int) -> tup
 
 
 @compiled
-def _add_tile(sign: float, tile: tuple[Lanes, Lanes, Lanes, Lanes], out: Floats, i: int, at: int) -> None:
+def _add_tile(sign: float, tile: _Tile, out: Floats, i: int, at: int) -> None:
     p, q, r, s = tile
     store(out[i], at, fused(sign, p, load(out[i], at)))
     store(out[i + 1], at, fused(sign, q, load(out[i + 1], at)))
@@ -171,53 +184,66 @@ def _reciprocal(pivot: float) -> float:
 
 
 @compiled
-def cholesky(matrix: Floats) -> None:
-    """Overwrite the upper triangle with U, where the matrix is Uᵀ U. What lies below it is spoilt."""
-    for block in range(len(matrix) // _ROWS):
-        i = block * _ROWS
-        whole = matrix[i, i], matrix[i + 1, i + 1], matrix[i + 2, i + 2], matrix[i + 3, i + 3]
-        for j in range(i // LANES, matrix.shape[1] // LANES):
-            _add_tile(-1.0, _tile(matrix.T, i, matrix, j * LANES, 0, i), matrix, i, j * LANES)
-        for row in range(i, i + _ROWS):
-            pivot = pivot_of(matrix[row, row], whole[row - i])
-            put_multiple(_reciprocal(pivot), matrix[row], matrix[row])
-            for later in range(row + 1, i + _ROWS):
-                add_multiple(-matrix[row, later], matrix[row], matrix[later])
-            matrix[row, row] = pivot
+def _triangle(matrix: Floats, i: int, j: int, k: int, m: int) -> _Triangle:
+    """Of the four rows and columns, taken in this order."""
+    first, second = _reciprocal(matrix[i, i]), _reciprocal(matrix[j, j])
+    third, fourth = _reciprocal(matrix[k, k]), _reciprocal(matrix[m, m])
+    below = matrix[j, i], matrix[k, i], matrix[k, j], matrix[m, i], matrix[m, j], matrix[m, k]
+    return (first, second, third, fourth), below
 
 
 @compiled
-def _substitute(
-    triangle: Floats, rows: tuple[int, int, int, int], sums: tuple[Lanes, Lanes, Lanes, Lanes], b: Floats, at: int
-) -> None:
+def _substitute(triangle: _Triangle, rows: tuple[int, int, int, int], sums: _Tile, b: Floats, at: int) -> None:
     """Solve four rows in this order, given what the rows solved before add to each."""
-    i, j, k, m = rows
-    w = each(_reciprocal(triangle[i, i]), fused(-1.0, sums[0], load(b[i], at)))
-    x = fused(-triangle[j, i], w, fused(-1.0, sums[1], load(b[j], at)))
-    x = each(_reciprocal(triangle[j, j]), x)
-    y = fused(-triangle[k, j], x, fused(-triangle[k, i], w, fused(-1.0, sums[2], load(b[k], at))))
-    y = each(_reciprocal(triangle[k, k]), y)
-    z = mixed((-triangle[m, i], -triangle[m, j], -triangle[m, k]), w, x, y, fused(-1.0, sums[3], load(b[m], at)))
+    (i, j, k, m), (reciprocals, (ji, ki, kj, mi, mj, mk)) = rows, triangle
+    w = each(reciprocals[0], fused(-1.0, sums[0], load(b[i], at)))
+    x = each(reciprocals[1], fused(-ji, w, fused(-1.0, sums[1], load(b[j], at))))
+    y = each(reciprocals[2], fused(-kj, x, fused(-ki, w, fused(-1.0, sums[2], load(b[k], at)))))
+    z = each(reciprocals[3], mixed((-mi, -mj, -mk), w, x, y, fused(-1.0, sums[3], load(b[m], at))))
     store(b[i], at, w)
     store(b[j], at, x)
     store(b[k], at, y)
-    store(b[m], at, each(_reciprocal(triangle[m, m]), z))
+    store(b[m], at, z)
+
+
+@compiled
+def cholesky(matrix: Floats) -> None:
+    """Overwrite the upper triangle with U, where the matrix is Uᵀ U. What lies below it is spoilt."""
+    for block in range(len(matrix) // _ROWS):
+        i, own = block * _ROWS, block * _ROWS // LANES
+        j, k, m = i + 1, i + 2, i + 3
+        whole = matrix[i, i], matrix[j, j], matrix[k, k], matrix[m, m]
+        _add_tile(-1.0, _tile(matrix.T, i, matrix, own * LANES, 0, i), matrix, i, own * LANES)
+        ii = pivot_of(matrix[i, i], whole[0])
+        ji, ki, mi = scale(_reciprocal(ii), (matrix[i, j], matrix[i, k], matrix[i, m]))
+        jj = pivot_of(matrix[j, j] - ji * ji, whole[1])
+        kj, mj = _reciprocal(jj) * (matrix[j, k] - ki * ji), _reciprocal(jj) * (matrix[j, m] - mi * ji)
+        kk = pivot_of(matrix[k, k] - ki * ki - kj * kj, whole[2])
+        mk = _reciprocal(kk) * (matrix[k, m] - mi * ki - mj * kj)
+        mm = pivot_of(matrix[m, m] - mi * mi - mj * mj - mk * mk, whole[3])
+        triangle = (_reciprocal(ii), _reciprocal(jj), _reciprocal(kk), _reciprocal(mm)), (ji, ki, kj, mi, mj, mk)
+        for lanes in range(own, matrix.shape[1] // LANES):
+            sums = _tile(matrix.T, i, matrix, lanes * LANES, 0, i if lanes > own else 0)
+            _substitute(triangle, (i, j, k, m), sums, matrix, lanes * LANES)
+        matrix[i, i], matrix[j, j], matrix[k, k], matrix[m, m] = ii, jj, kk, mm
 
 
 @compiled
 def solve_lower(factor: Floats, b: Floats) -> None:
     """b ← U⁻ᵀ b."""
     for block in range(len(factor) // _ROWS):
+        i = block * _ROWS
+        triangle = _triangle(factor.T, i, i + 1, i + 2, i + 3)
         for j in range(b.shape[1] // LANES):
-            i, at = block * _ROWS, j * LANES
-            _substitute(factor.T, (i, i + 1, i + 2, i + 3), _tile(factor.T, i, b, at, 0, i), b, at)
+            _substitute(triangle, (i, i + 1, i + 2, i + 3), _tile(factor.T, i, b, j * LANES, 0, i), b, j * LANES)
 
 
 @compiled
 def solve_upper(factor: Floats, b: Floats) -> None:
     """b ← U⁻¹ b."""
     for block in range(len(factor) // _ROWS):
+        i = max(len(factor) - (block + 1) * _ROWS, 0)
+        triangle = _triangle(factor, i + 3, i + 2, i + 1, i)
         for j in range(b.shape[1] // LANES):
-            i, at = max(len(factor) - (block + 1) * _ROWS, 0), j * LANES
-            p, q, r, s = _tile(factor, i, b, at, i + _ROWS, len(factor))
-            _substitute(factor, (i + 3, i + 2, i + 1, i), (s, r, q, p), b, at)
+            p, q, r, s = _tile(factor, i, b, j * LANES, i + _ROWS, len(factor))
+            _substitute(triangle, (i + 3, i + 2, i + 1, i), (s, r, q, p), b, j * LANES)

@@ -2,7 +2,7 @@
 
 import math
 
-from estimators.kernels.linear import inner, mix_rows, mixed, pivot_of, product
+from estimators.kernels.linear import inners, mix_rows, mixed, pivot_of, product
 from estimators.kernels.room import Observation
 from estimators.kernels.types import column
 from spacecraft.algebra import add_scaled, dot, matrix_of, put_vector, scale, subtract, times, vector_at
@@ -14,8 +14,7 @@ from spacecraft.lanes import LANES, each, load, store
 @compiled
 def discount(observation: Observation, error: Floats) -> None:
     """Take from the residual what is already known of the state's error."""
-    slopes = observation.slopes
-    known = inner(slopes[0], error), inner(slopes[1], error), inner(slopes[2], error)
+    known = inners(observation.slopes, 0, error)
     put_vector(observation.residual, 0, subtract(vector_at(observation.residual, 0), known))
 
 
@@ -24,11 +23,11 @@ def innovate(observation: Observation, covariance: Floats, state_weight: float, 
     """The residual's chi-square against state_weight · H P Hᵀ + noise_weight · R."""
     slopes, whitened, factor = observation.slopes, observation.whitened, observation.factor
     product(slopes, covariance, whitened)
-    for i in range(3):
-        for j in range(i + 1):
-            factor[i, j] = state_weight * inner(whitened[i], slopes[j]) + noise_weight * observation.covariance[i, j]
+    x, y, z = matrix_of(observation.covariance)
+    xx, _, _ = add_scaled(scale(noise_weight, x), state_weight, inners(slopes, 0, whitened[0]))
+    yx, yy, _ = add_scaled(scale(noise_weight, y), state_weight, inners(slopes, 0, whitened[1]))
+    zx, zy, zz = add_scaled(scale(noise_weight, z), state_weight, inners(slopes, 0, whitened[2]))
 
-    (xx, _, _), (yx, yy, _), (zx, zy, zz) = matrix_of(factor)
     xx = pivot_of(xx, xx)
     x = 1.0 / xx, 0.0, 0.0  # The rows of the factor's inverse.
     yx, zx = yx * x[0], zx * x[0]

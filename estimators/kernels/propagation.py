@@ -10,7 +10,7 @@ import math
 
 from estimators.kernels.covariance import set_duration
 from estimators.kernels.kinematics import follow_gyro
-from estimators.kernels.linear import add_multiple, add_product, clear, product, put_multiple
+from estimators.kernels.linear import add_product, clear, product, put_multiple
 from estimators.kernels.room import Step, noises_at
 from estimators.kernels.spin import spin_attitude, spin_step
 from estimators.kernels.states import (
@@ -72,6 +72,8 @@ LARGEST_STATE_TURN = 0.07
 MOST_STEPS = 1000
 """Between two epochs. Only a diverged state needs more."""
 _SERIES_TERMS = 6
+_SLIGHT_TURN = 0.01
+"""Radians, under which half of those terms will do."""
 
 
 @compiled
@@ -108,18 +110,18 @@ def _linearise(model: Model, motion: Motion, forcing: Forcing, dynamics: Floats,
 
 
 @compiled
-def _advance_sensitivity(length: float, step: Step) -> None:
+def _advance_sensitivity(length: float, turn: float, step: Step) -> None:
     """S += Γ (F S + B), where Γ is the integral of exp(F t) over the length."""
     clear(step.square)
-    for term in range(_SERIES_TERMS, 0, -1):
+    for term in range(_SERIES_TERMS if turn > _SLIGHT_TURN else _SERIES_TERMS // 2, 0, -1):
         for i in range(6):
             store(step.integral[i], 0, each(length / term, load(step.square[i], 0)))
             step.integral[i, i] += length / term
         if term > 1:
             product(step.dynamics, step.integral, step.square)
-    product(step.dynamics, step.sensitivity, step.moved)
     for i in range(6):
-        add_multiple(1.0, step.inputs[i], step.moved[i])
+        put_multiple(1.0, step.inputs[i], step.moved[i])
+    add_product(step.dynamics, step.sensitivity, step.moved)
     add_product(step.integral, step.moved, step.sensitivity)
 
 
@@ -195,7 +197,7 @@ def _follow_dynamics(
             rate = scale(1.0 / length, turn)
             average = Motion(body, turned(before, scale(0.5, turn)), body_momentum(body, rate, middle.wheel), rate)
             _linearise(model, average, middle, step.dynamics, step.inputs)
-            _advance_sensitivity(length, step)
+            _advance_sensitivity(length, whole_turn, step)
 
     motion = Motion(body, attitude, momentum, body_rate(body, momentum, last.wheel))
     if form == SPIN_FORM:

@@ -129,6 +129,9 @@ def _frame(
     tilt = add(block(state, mounting_at), block(state, wander_at))
     lag = single(state, lag_at, 0) - single(state, model.clock_at, 0)
     relative = subtract(motion.rate, unrotate(motion.attitude, vector_at(timeline.reference[row], 3)))
+    if mounting_at == wander_at == lag_at == model.clock_at == ABSENT:
+        slopes[0, 0] = slopes[1, 1] = slopes[2, 2] = 1.0
+        return motion.attitude, relative
     mounting = from_rotation_vector(tilt)
     nutation = times(motion.body.inverse_inertia, cross(motion.momentum, motion.rate))
     meanwhile = from_rotation_vector(scale(lag, add_scaled(relative, 0.5 * lag, nutation)))

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 from estimators.kernels.covariance import predict_covariance, predict_error, set_drift, set_duration, set_noise
 from estimators.kernels.linear import (
-    add_each,
-    add_multiple,
+    add_column_inners,
     add_upper_product,
     cholesky,
     clear,
@@ -21,6 +20,7 @@ from estimators.kernels.linear import (
     mirror,
     product,
     put_multiple,
+    put_row_product,
     solve_lower,
     solve_upper,
 )
@@ -245,15 +245,14 @@ def _step_back(size: int, room: Room, predicted: Floats, error_before: Floats, h
     solve_lower(factor, gain)
     add_upper_product(-1.0, gain, gain, filtered)
     clear_row(freedoms)
-    clear_row(values)
-    for i in range(size):
-        add_each(1.0, gain[i], gain[i], freedoms)
+    add_column_inners(1.0, gain, gain, len(error), freedoms)
     solve_upper(factor, gain)
     product(smoothed, gain, spread)
     add_upper_product(1.0, gain, spread, filtered)
+    add_column_inners(-1.0, gain, spread, len(error), freedoms)
     for i in range(size):
-        add_each(-1.0, gain[i], spread[i], freedoms)
-        add_multiple(error[i] - predicted[i], gain[i], values)
+        error[i] -= predicted[i]
+    put_row_product(error, gain, values)
     for i in range(size):
         error[i] = error_before[i] + values[i]
         put_multiple(1.0, filtered[i], smoothed[i])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.kernels.covariance import predict_covariance, set_noise
-from estimators.kernels.linear import cholesky, clear, copy, copy_row, inner, padded, put_each, solve_upper
+from estimators.kernels.linear import cholesky, clear, copy, copy_row, padded, put_each, solve_upper
 from estimators.kernels.measurement import innovate, update
 from estimators.kernels.propagation import propagate
 from estimators.kernels.room import Room, noises_at
@@ -33,6 +33,7 @@ from spacecraft.algebra import (
 )
 from spacecraft.arrays import Flags, Floats
 from spacecraft.compiler import compiled
+from spacecraft.lanes import each, load, total
 
 REACH = math.sqrt(3.0)
 """√(n + κ), at which the points share a normal distribution's fourth moment."""
@@ -116,7 +117,7 @@ def _predict(
     sensitivity, at = step.sensitivity, noises_at(step.sensitivity)
     for i in range(6):
         for j in range(6):
-            added[i, j] = inner(sensitivity[i, at:], sensitivity[j, at:])
+            added[i, j] = total(each(load(sensitivity[i], at), load(sensitivity[j], at)))
     put_each(1.0, step.keep, error, error)
     _regress(points, 1.0, error[:6], sensitivity, added)
     cholesky(added)

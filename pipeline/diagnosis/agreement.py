@@ -104,7 +104,11 @@ def _is_failing(misfit: Misfit, first: Witness, second: Witness, fit_gyro_bias: 
     """Whether it is too large, and rests on enough to name its cause. Long windows say more than short ones."""
     if not fit_gyro_bias and not (misfit.is_tight and misfit.degrees > _HOPELESS_DEG / 2):
         return False
-    return misfit.degrees > _allowed_deg(first, second) and (misfit.numbers >= _ENOUGH or not misfit.is_tight)
+    # No mistake could be mended far enough if the stated noise alone is near the misfit.
+    noise = np.degrees(np.linalg.norm([own.sensor.sigma or 0.0 for own in (first, second) if own.kind == "sun"]))
+    return misfit.degrees > max(_allowed_deg(first, second), _BETTER * noise) and (
+        misfit.numbers >= _ENOUGH or not misfit.is_tight
+    )
 
 
 def _is_mere_silence(gyro: str, witnesses: Mapping[str, Witness], after: Mapping[Pair, float]) -> bool:
