@@ -18,7 +18,7 @@ TORQUE_NOISE, ATTITUDE_NOISE, PHASE_NOISE = (
     "attitude_noise_rad_sqrt_s",
     "phase_noise_rad_sqrt_s",
 )
-OWN_STATES = {"gyro": "scale", "sun_cells": "gain", "gps_phase": "line_bias_m"}
+OWN_STATES = {"gyro": "scale", "sun_cells": "gain", "gps_phase": "line_bias_m", "magnetometer": "field_error_nt"}
 """The name of the states that only this kind of sensor has."""
 
 Levels = Mapping[str, float]
@@ -153,10 +153,12 @@ class Layout:
 
     @cached_property
     def blindness(self) -> Floats:
-        """The process noise that a driving gyro's outages add."""
+        """The process noise that a driving gyro's outages add, or a reported torque's jumps."""
         extra, drive = np.zeros((len(self.observations.time), 4)), self.observations.drive
         if drive:
             extra[:, ATTITUDE] = drive.blindness(self.observations.time)
+        for jumps in self.observations.jumps:
+            extra[:, TORQUE] += jumps.density(self.observations.time)
         return extra
 
     def recast(self, states: Floats, other: "Layout") -> Floats:

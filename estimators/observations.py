@@ -12,6 +12,7 @@ from estimators.sensors.gravity import gravity_readings, with_local_dip
 from estimators.sensors.gyro import FEWEST_SAMPLES, Drive
 from estimators.sensors.kinds import ATTITUDE_KINDS, readings_of
 from estimators.sensors.readings import Place, Readings
+from estimators.sensors.torques import Jumps
 from spacecraft.arrays import SECOND, Floats, Integers, Times, Vectors, distinct
 from spacecraft.errors import EstimationError, RangeError
 from spacecraft.field import field_along
@@ -74,6 +75,18 @@ class Channel:
     def strength_scatter(self) -> float:
         return robust_sigma(self.strength_excess - self.strength_trend)
 
+    @cached_property
+    def slow_excess(self) -> float:
+        """The RMS of the excess over whole minutes, if it is beyond what noise would leave; else zero."""
+        kept = np.abs(self.strength_excess - self.strength_trend) <= 5 * self.strength_scatter
+        minute = np.unique(self.seconds[kept] // 60, return_inverse=True)[1]
+        counts = np.bincount(minute)
+        if len(counts) < 3:
+            return 0.0
+        power = np.sum(np.bincount(minute, self.strength_excess[kept]) ** 2 / counts)
+        by_noise = len(counts) * self.strength_scatter**2
+        return float(np.sqrt((power - by_noise) / counts.sum())) if power > 8 * by_noise else 0.0
+
     @property
     def freedom(self) -> int:
         return freedom_of(self.kind)
@@ -104,6 +117,7 @@ class Observations:
     inputs: dict[str, Times]
     """When each sensor that drives the motion reported: the wheels and torques, or else the gyro."""
     drive: Drive | None
+    jumps: tuple[Jumps, ...]
     field_turn: float
     """Radians by which the dip of the field at a site was found to differ from IGRF's."""
     origin: Origin | None = None
@@ -113,6 +127,10 @@ class Observations:
         """Those that observe, and then a gyro that drives."""
         driving = {self.drive.name: self.drive.sensor} if self.drive else {}
         return {channel.name: channel.sensor for channel in self.channels} | driving
+
+    @property
+    def in_orbit(self) -> bool:
+        return self.orbit is not None and not isinstance(self.orbit, Site)
 
     @property
     def attitude_channels(self) -> list[Channel]:
@@ -168,8 +186,9 @@ def gather(
     )
     timeline, channels = _table(mission, telemetry, time, readings, forcing, drive)
     reported = np.searchsorted(time, measured_at)
+    jumps = tuple(Jumps.of(telemetry[name]) for name in inputs if mission.sensors[name].kind == "torque")
     return Observations(
-        mission, orbit, time, reported, timeline, channels, inputs, gyro if driven else None, field_turn
+        mission, orbit, time, reported, timeline, channels, inputs, gyro if driven else None, jumps, field_turn
     )
 
 

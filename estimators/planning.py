@@ -33,7 +33,10 @@ LINE_BIAS_CORRELATION_SECONDS = 3000.0
 FINEST_ANGLE = 5e-6
 """A second of arc. A stream that is smoother has been filtered, and its errors do not show as scatter."""
 IGRF_ERROR = 0.004
-"""Of the field's strength."""
+LEAST_FIELD_ERROR = 5e-4
+"""These two are shares of the field's strength: what IGRF may miss, and what is worth three states."""
+FIELD_ERROR_CORRELATION_SECONDS = 300.0
+"""The currents that IGRF leaves out are some thousands of kilometres wide."""
 ACCELEROMETER_BIAS = 0.05
 """m/s²: a MEMS part's, which stands until turning the bench shows less."""
 USUAL_GYRO_SCALE = 0.02
@@ -141,6 +144,11 @@ def _add_errors(layout: Layout, index: int, channel: Channel) -> None:
         if shown or f"{name}.calibration" in layout.blocks or not sensor.sigma:
             sizes = np.clip([0.3 * noise, 1e-3 * noise, 0.1 * channel.size], shown, None)
             layout.add_states(bias_name(channel), *sizes, decay=1 / STRAY_FIELD_CORRELATION_SECONDS, expected=False)
+        # Or it shows the field model's error, which does not turn with the body.
+        if (slow := channel.slow_excess) > LEAST_FIELD_ERROR * channel.size and layout.observations.in_orbit:
+            layout.add_states(
+                own, slow, slow, max(slow, 0.03 * channel.size), decay=1 / FIELD_ERROR_CORRELATION_SECONDS
+            )
     elif sensor.kind == "accelerometer":
         layout.add_states(bias_name(channel), ACCELEROMETER_BIAS, 0.02 * ACCELEROMETER_BIAS, ACCELEROMETER_BIAS)
     elif isinstance(sensor, Gyro):

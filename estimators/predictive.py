@@ -70,7 +70,7 @@ class _Runner:
         start = smoothed.recast(self.layout)
         self.starts, self.levels = start.states, dict(start.levels)
         for name in self.layout.blocks:
-            if name.endswith((".bias_rad_s", ".bias_rad", ".bias_nt", "dipole_am2", "torque_nm")):
+            if name.endswith((".bias_rad_s", ".bias_rad", ".bias_nt", ".field_error_nt", "dipole_am2", "torque_nm")):
                 self.layout.values(self.starts, name)[:] = 0.0
 
         # It has no states for multipath, which so counts as noise. A run of rejections is not skipped:

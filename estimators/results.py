@@ -16,7 +16,17 @@ from spacecraft.arrays import Flags, Times, Vectors, true_runs
 from spacecraft.results import Estimate, Event, History, Residuals
 from spacecraft.rotations import continuous, directions
 
-_VARYING = (".bias_rad_s", ".bias_rad", ".bias_nt", ".bias_m_s2", ".albedo", ".mounting_rad", "torque_nm", "dipole_am2")
+_VARYING = (
+    ".bias_rad_s",
+    ".bias_rad",
+    ".bias_nt",
+    ".field_error_nt",
+    ".bias_m_s2",
+    ".albedo",
+    ".mounting_rad",
+    "torque_nm",
+    "dipole_am2",
+)
 
 
 class Judged(NamedTuple):

@@ -146,6 +146,7 @@ class _Filter:
         self.noise, variances = layout.noise(layout.guesses())
         self.noise.process[[TORQUE, ATTITUDE, SPIN_PHASE]] = white.min(), stated.attitude_density, stated.phase_density
         self.noise.sample[:] = [stated.noise[channel.name] ** 2 for channel in observations.channels]
+        self.noise.extra[:, TORQUE] = 0.0  # No paper allows for the jumps of a reported torque.
         self.noise.gate[:] = _NO_GATE
         for name, own in carried.items():
             self.noise.diffusion[layout.blocks[name]] = own.density

@@ -152,11 +152,15 @@ def _frame(
 
 
 @compiled
-def _vector(model: Model, timeline: Timeline, row: int, state: Floats, target: Vec, slopes: Floats) -> Vec:
+def _vector(model: Model, timeline: Timeline, row: int, state: Floats, attitude: Quat, slopes: Floats) -> Vec:
     """Its reading. The slopes, which come as those of the sensor's attitude, become those of its direction."""
-    bias_at, modes_at = model.bias_at[timeline.sensor[row]], model.modes_at[timeline.sensor[row]]
+    sensor = timeline.sensor[row]
+    bias_at, modes_at, target_at = model.bias_at[sensor], model.modes_at[sensor], model.own_at[sensor]
+    target = unrotate(attitude, add(vector_at(timeline.reference[row], 0), block(state, target_at)))
     mix_rows(cross_matrix(target), slopes)
-    if bias_at == ABSENT and modes_at == ABSENT:
+    for i in range(3 if target_at != ABSENT else 0):
+        put_column(slopes, 0, target_at + i, unrotate(attitude, axis(i)))
+    if bias_at == modes_at == target_at == ABSENT:
         return target
     reading = target if modes_at == ABSENT else _distort(timeline, row, modes_at, state, target, slopes)
     reading = add(reading, block(state, bias_at))
@@ -226,16 +230,16 @@ def observe(
         drift, residual = ZERO, subtract(vector_at(measured, 0), _gyro(model, sensor, state, motion, slopes))
     else:
         attitude, rate = _frame(model, timeline, row, state, motion, slopes)
-        target = unrotate(attitude, vector_at(timeline.reference[row], 0))
         if kind == QUATERNION:
             drift, residual = rate, turn_between(attitude, quaternion_of(measured))
         elif kind == VECTOR:
-            reading = _vector(model, timeline, row, state, target, slopes)
+            reading = _vector(model, timeline, row, state, attitude, slopes)
             drift, residual = cross(reading, rate), _arc(reading, vector_at(measured, 0))
         else:
             if kind == CELL:
                 value, added, lever = _cell(model, timeline, row, state, attitude, slopes)
             else:
+                target = unrotate(attitude, vector_at(timeline.reference[row], 0))
                 baseline, line_at, which = vector_at(measured, 0), model.own_at[sensor], timeline.component[row]
                 value, lever = dot(baseline, target) + single(state, line_at, which), cross(baseline, target)
                 mix_rows((lever, ZERO, ZERO), slopes)

@@ -78,7 +78,7 @@ class Model(NamedTuple):
     modes_at: Integers
     lag_at: Integers
     own_at: Integers
-    """A gyro's scale and skew, each cell's gain, or each baseline's line bias."""
+    """A gyro's scale and skew, each cell's gain, each baseline's line bias, or the field model's error in GCRF."""
     edge: Floats
     """The cosine of a cell's field of view. These seven go by sensor, and a driving gyro comes last."""
     decay: Floats
