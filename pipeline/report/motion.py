@@ -21,6 +21,7 @@ _STATES = {
     "bias_rad_s": ("bias", "deg/h", 3600 * _DEGREES),
     "bias_rad": ("bias", "deg", _DEGREES),
     "bias_nt": ("bias left after calibration", "nT", 1.0),
+    "field_error_nt": ("error of the field model, in GCRF", "nT", 1.0),
     "bias_m_s2": ("bias", "m/s²", 1.0),
     "mounting_rad": ("misalignment", "deg", _DEGREES),
     "albedo": ("stray light", "Sun", 1.0),

@@ -73,6 +73,8 @@ class Problem:
             modes = ErrorModes(rng.normal(0, 0.01, (2, 3, 3)), rng.normal(0, 100, (9, 2, 3)))
             flown.telemetry["mag"] = replace(flown.telemetry["mag"], error_modes=modes)
         observations = gather(flown.mission, flown.telemetry, flown.orbit, driven=form == DRIVEN)
+        for channel in observations.channels:
+            vars(channel)["slow_excess"] = 100.0  # Too few samples show it, and its states are wanted.
         doubted = [] if sensors else ["gyro.scale", "gyro.time_offset_s", "gps.time_offset_s", "mag.time_offset_s"]
         self.layout, form = (
             lay_out(observations, torque_states=True, doubted=doubted),

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from estimators import estimate
 from estimators.kernels.sensors import earthshine
 from estimators.sensors.cells import earth_glare
+from ingest.simulator import load_scenario
 from spacecraft import Mission, Series
 from spacecraft.field import field_gcrf
 from spacecraft.rotations import directions, roll_pitch_yaw
@@ -174,3 +175,15 @@ def test_mag_rate_gives_rates_and_no_attitude_with_or_without_an_orbit(has_orbit
     assert not history.suspect.any()
     assert np.degrees(rms(error)) < limit_deg_s
     assert np.mean(np.abs(error) < 3 * history.states["rate_sigma_rad_s"]) > 0.95
+
+
+def test_a_slow_error_of_the_field_model_is_learned_and_shows_in_a_spinners_sigma():
+    flown = fly(load_scenario("spinner", {"duration_s": 600, "sensors.magnetometer.field_error_nt": 300}), 3)
+    found = flown.solve()
+    assert found.learned["prior.magnetometer.field_error_nt"] == pytest.approx(300, rel=0.3)
+    assert_holds(flown, found, 0.5)
+
+
+def test_a_reported_torque_that_jumps_between_samples_is_no_misfit():
+    flown = fly(load_scenario("dever-manoeuvre"), 1)
+    assert_holds(flown, flown.solve("model-ekf"), 0.8)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -38,3 +39,12 @@ def test_a_spin_is_fast_and_steady():
     assert is_spinning(0.1 * circle + spin)
     assert not is_spinning(circle + spin)
     assert not is_spinning(0.01 * (0.1 * circle + spin))
+
+
+@pytest.mark.parametrize("angle", [0, 1e-9, 0.0316, 0.0317, 0.063, 0.064, 1.0, 3.1])
+def test_the_series_for_small_turns_join_the_exact_forms(angle):
+    turn = angle * np.array([2, -3, 6]) / 7
+    rotation = Rotation.from_rotvec(turn)
+    np.testing.assert_allclose(algebra.from_rotation_vector(tuple(turn)), rotation.as_quat(), rtol=1e-14)
+    np.testing.assert_allclose(algebra.to_rotation_vector(tuple(-rotation.as_quat())), turn, rtol=1e-14)
+    np.testing.assert_allclose(algebra.inverse_matrix(tuple(rotation.as_quat())), rotation.as_matrix().T, atol=1e-15)

@@ -73,3 +73,25 @@ def test_a_zone_is_refused_in_a_scale_that_is_not_utc():
 def test_utc_before_1972_is_refused():
     with pytest.raises(RangeError, match="before 1972"):
         from_labels(np.array([0]))
+
+
+@pytest.mark.parametrize("scale", ["UTC", "GPS"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("2016-12-31T23:59:59.123456789", "2016-12-31 23:59:59", "2016-12-31T23:59:60.5", "2016-12-31T23:59:59Z"),
+        *("2016-12-31T23:59:59+01:00", "2016-12-31", "2016-12-31T23:59", "2016-12-31T23:59+01", "2016-12-31T23Z"),
+        *(
+            "2016-02-30T00:00:00",
+            "1971-12-31T23:59:59",
+            "2250-01-01T00:00:00",
+            "2016-12-31T24:00:00",
+            "2016-12-31T235959",
+        ),
+    ],
+)
+def test_a_calendar_time_reads_the_same_whatever_stands_beside_it(text, scale):
+    """Alone or among its like it may take the quick path, and beside an unreadable one it cannot."""
+    (slow, _), (is_read, _) = parse_calendar([text, "?"], scale)
+    assert [column[0] for column in parse_calendar([text], scale)] == [slow, is_read]
+    assert [column[1] for column in parse_calendar(["2020-01-01T00:00:00Z", text], scale)] == [slow, is_read]
