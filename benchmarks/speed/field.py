@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import brahe
 import erfa
@@ -21,11 +22,12 @@ def rows(_: Path) -> Iterator[Row]:
     time = parse_time("2023-01-01T00:00:00") + np.sort(rng.integers(365 * DAY, size=POINTS))
     geodetic = rng.uniform((-np.pi, -1.5, 300e3), (np.pi, 1.5, 2000e3), (POINTS, 3))
     position, dates = erfa.gd2gc(erfa.WGS84, *geodetic.T), to_utc(time).astype("datetime64[us]").tolist()
+    radians: Any = brahe.AngleFormat.RADIANS
     epochs = [brahe.Epoch(f"{date.isoformat()}Z") for date in dates[:FOR_BRAHE]]
 
     def by_brahe() -> list[np.ndarray]:
         pairs = zip(epochs, geodetic, strict=False)
-        return [brahe.igrf_ecef(epoch, place, brahe.AngleFormat.RADIANS) for epoch, place in pairs]
+        return [brahe.igrf_ecef(epoch, place, radians) for epoch, place in pairs]
 
     def by_ppigrf() -> object:
         """It gives every place at every time, of which the diagonal is wanted."""
