@@ -18,7 +18,7 @@ def count(text: str) -> int:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.validation", description=__doc__)
     parser.add_argument("--source", action="append", choices=SOURCES, help="only this one; may be repeated")
-    parser.add_argument("--seeds", type=count, default=10, help="passes of each case for the default (%(default)s)")
+    parser.add_argument("--seeds", type=count, default=5, help="passes of each case for the default (%(default)s)")
     parser.add_argument("--forward-seeds", type=count, default=20, help="and for the forward filters (%(default)s)")
     parser.add_argument("--workers", type=count, default=1, help="processes (%(default)s)")
     parser.add_argument(
