@@ -151,7 +151,7 @@ def test_serve_from_inbox_to_sql_and_prefect(postgresql, monkeypatch):
         ((), "--every"),
         (("--every", 5, "--cron", "* * * * *"), "either"),
         (("--cron", "often"), "five fields"),
-        (("--every", 5, "--settle", "nan"), "number of seconds"),
+        (("--every", 5, "--settle", "inf"), "number of seconds"),
         (("--every", 5, "--inbox", "absent"), "no such folder"),
     ],
 )
