@@ -6,14 +6,14 @@ from functools import cached_property
 
 import erfa
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
-from spacecraft.arrays import SECOND, Flags, Floats, Times, Vectors
-from spacecraft.field import field_gcrf
+from spacecraft.arrays import Flags, Floats, Times, Vectors
+from spacecraft.field import field_along
 from spacecraft.frames import EARTH_RATE, lvlh_to_gcrf, to_gcrf
 from spacecraft.orbit import Orbit
 from spacecraft.rotations import directions
+from spacecraft.sampling import along_orbit
 from spacecraft.site import Site
 from spacecraft.sun import in_eclipse, sun_direction, sunlight_strength
 
@@ -22,7 +22,6 @@ BLOCK = 1 << 16
 SOLAR_PRESSURE = 1361 / erfa.CMPS
 """N/m² at 1 au."""
 
-_KNOT_STEP = 4 * SECOND
 _DENSITY_KG_M3 = {
     **{100: 5.297e-7, 110: 9.661e-8, 120: 2.438e-8, 130: 8.484e-9, 140: 3.845e-9, 150: 2.070e-9, 180: 5.464e-10},
     **{200: 2.789e-10, 250: 7.248e-11, 300: 2.418e-11, 350: 9.518e-12, 400: 3.725e-12, 450: 1.585e-12},
@@ -55,22 +54,8 @@ class Surroundings:
     time: Times
 
     @cached_property
-    def _knots(self) -> "Surroundings | None":
-        """For several samples a second. A spline through these misses by under a millimetre and 0.001 nT."""
-        span = int(self.time[-1] - self.time[0])
-        if len(self.time) < max(100, 2 * span / SECOND):
-            return None
-        offsets = np.linspace(0, span, max(span // _KNOT_STEP, 4) + 1)
-        return Surroundings(self.orbit, self.time[0] + np.rint(offsets).astype(np.int64))
-
-    def _smooth(self, model: Callable[["Surroundings"], Floats]) -> Floats:
-        if (knots := self._knots) is None:
-            return model(self)
-        return CubicSpline((knots.time - self.time[0]) / SECOND, model(knots))((self.time - self.time[0]) / SECOND)
-
-    @cached_property
     def _states(self) -> Floats:
-        return np.hstack(self.orbit.states(self.time)) if self._knots is None else self._smooth(lambda at: at._states)
+        return along_orbit(lambda time: np.hstack(self.orbit.states(time)), self.time)
 
     @property
     def position(self) -> Vectors:
@@ -83,11 +68,11 @@ class Surroundings:
     @cached_property
     def field(self) -> Vectors:
         """nT."""
-        return self._smooth(lambda at: field_gcrf(at.time, at.position))
+        return field_along(self.orbit, self.time)
 
     @cached_property
     def to_sun(self) -> Vectors:
-        return directions(self._smooth(lambda at: sun_direction(at.time, at.position)))
+        return directions(along_orbit(lambda time: sun_direction(time, self.orbit.states(time)[0]), self.time))
 
     @cached_property
     def is_lit(self) -> Flags:
@@ -114,7 +99,7 @@ class Surroundings:
         """As it is felt, m/s²: none in orbit."""
         if not isinstance(site := self.orbit, Site):
             return np.zeros((len(self.time), 3))
-        return site.gravity * self._smooth(lambda at: site.level_to_gcrf(at.time)[:, :, 2])
+        return site.gravity * along_orbit(lambda time: site.level_to_gcrf(time)[:, :, 2], self.time)
 
     @property
     def local_frame(self) -> Rotation:
