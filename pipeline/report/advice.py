@@ -1,7 +1,6 @@
 """What to try for a suspect or failed run, as commands that can be pasted.
 
-A run keeps its causes as sentences, so the rules here read those. A trial is offered only if the mission that it
-leads to is valid, and its estimator has the sensors that it needs.
+A trial is offered only if the mission that it leads to is valid, and its estimator has the sensors that it needs.
 """
 
 import contextlib
@@ -14,20 +13,13 @@ from typing import Any
 
 from estimators.needs import SINGLE_FRAME, lacking
 from pipeline.descriptions import mission_of
+from pipeline.report.cues import Cue
 from pipeline.report.verdict import sensor_fits
 from spacecraft import Mission, SunlineError
 from storage.runs import StoredRun, current_run
 from storage.workspace import Workspace
 
 MOST_TRIALS = 3
-
-_BLAMES_SENSOR = (
-    "disagree|residuals of|differs from|do not turn as|jumps where|comes out at|which no spacecraft|times gravity"
-    "|fits no unit|angle between the measured"
-)
-_BLAMES_MODEL = "unreported torque|did not settle|lost the motion|model of the motion|A torque acts|no torque could"
-_BLAMES_ORBIT = r"position is not known|TLE|OEM|[Oo]rbit file|ephemeris|orbit\.file"
-_BLAMES_VIEW = "unobserved|do not fix|does not fix|second solution|too few samples|too little is in view"
 
 
 @dataclass(frozen=True)
@@ -62,7 +54,7 @@ def advise(workspace: Workspace, stored: StoredRun) -> list[Advice]:
         mission, has_current = mission_of(workspace, run, {}), bool(current_run(workspace, run["pass_id"]))
         fixes = [own for own in _fixes(mission, causes) if _can_work(workspace, stored, own)]
         guesses: Iterable[_Trial] = _guesses(mission, stored, causes)
-        if not fixes and mission.orbit and mission.orbit.file and re.search(_BLAMES_ORBIT, causes[0]):
+        if not fixes and mission.orbit and mission.orbit.file and Cue.ORBIT.within(causes[0]):
             text = "Put an orbit of the pass's date in the orbit file. Then, in the mission file's folder, solve again."
             offer(text, "reprocess", run["pass_id"], "--orbit", mission.orbit.file)
             guesses = ()
@@ -75,8 +67,7 @@ def advise(workspace: Workspace, stored: StoredRun) -> list[Advice]:
         text = "Or take only the good samples." if found else "No setting mends this. Take only the good samples."
         offer(text, "export", run["run_id"], "--good-only", "--output", f"{run['pass_id']}-good.csv")
     if not found:
-        lacks_data = any(re.search(_BLAMES_VIEW, cause) for cause in causes)
-        text = "No setting mends this: it takes a longer pass, or another sensor. " * lacks_data
+        text = "No setting mends this: it takes a longer pass, or another sensor. " * bool(Cue.VIEW.within(*causes))
         offer(f"{text}See all that the run was made from.", "show", run["run_id"])
     return list(found.values())
 
@@ -111,11 +102,10 @@ def _named_settings(mission: Mission, text: str) -> dict[str, Any]:
 
 def _fixes(mission: Mission, causes: list[str]) -> Iterator[_Trial]:
     """All the settings that the diagnosis names, together; and then with each rival explanation in its place."""
-    parts = [[_named_settings(mission, own) for own in cause.split(" It fits as well if ")] for cause in causes]
+    parts = [[_named_settings(mission, own) for own in Cue.RIVAL.split(cause)] for cause in causes]
     likeliest = {key: value for own in parts for key, value in own[0].items()}
     clocks = [key for key in likeliest if key.endswith((".time_scale", ".time_shift_s", ".time_format"))]
-    is_shared = any(re.search("on that clock|Unix and GPS epochs", cause) for cause in causes)
-    if clocks and is_shared and not any("the tags of" in cause for cause in causes):
+    if clocks and Cue.SHARED_CLOCK.within(*causes) and not Cue.OWN_CLOCK.within(*causes):
         _, first, key = clocks[0].split(".")
         for name, sensor in mission.sensors.items():
             if all(getattr(sensor, own) == getattr(mission.sensors[first], own) for own in ("time_format", "clock")):
@@ -131,7 +121,7 @@ def _fixes(mission: Mission, causes: list[str]) -> Iterator[_Trial]:
 
 def _guesses(mission: Mission, stored: StoredRun, causes: list[str]) -> Iterator[_Trial]:
     """More noise would explain anything away, so it is offered only if nothing else is amiss."""
-    if len(causes) == 1 and (found := re.match(r'The residuals of "(.*)" are (\d+) times its stated', causes[0])):
+    if len(causes) == 1 and (found := Cue.NOISE.within(causes[0])):
         name, sensor = found[1], mission.sensors[found[1]]
         key = "noise" if hasattr(sensor, "noise") else "noise_deg"
         noise = float(f"{getattr(sensor, key) * int(found[2]):.2g}")
@@ -143,38 +133,39 @@ def _guesses(mission: Mission, stored: StoredRun, causes: list[str]) -> Iterator
 def _about_cause(mission: Mission, stored: StoredRun, cause: str) -> Iterator[_Trial]:
     estimator, asked = stored.run["estimator"], mission.estimator
     automatic = {"name": "auto"} if asked.name != "auto" else {}
-    if not asked.smooth and "strayed" in cause:
+    if not asked.smooth and Cue.STRAYED.within(cause):
         yield _Trial("Smooth the history.", automatic | {"smooth": True})
     is_limited = estimator in (*SINGLE_FRAME, "mag-rate") or stored.run["status"] == "failed"
-    if automatic and (is_limited or re.search(f"strayed|{_BLAMES_MODEL}", cause)):
+    if automatic and (is_limited or Cue.STRAYED.within(cause) or Cue.MODEL.within(cause)):
         yield _Trial(f"Let Sunline choose the estimator, in place of {estimator}.", automatic)
     if estimator in SINGLE_FRAME and not automatic:
         yield _Trial("Try a filter, which bridges gaps and tells which sensor is at fault.", {"name": "model-ekf"})
     blamed = [name for name in mission.sensors if f'"{name}"' in cause]
-    blamed = blamed or [name for name in sensor_fits(stored) if "angle between the measured" in cause]
+    if Cue.ANY_SENSOR.within(cause):  # A gyro that is named comes last: without it, a fault in the rest may not show.
+        blamed = [name for name in sensor_fits(stored) if name not in blamed] + blamed
     for name in blamed:
         yield from _about_sensor(mission, name, cause)
-    if re.search(_BLAMES_SENSOR, cause):
+    if Cue.SENSOR.within(cause):
         for name in blamed:
             is_checked = len(sensor_fits(stored).keys() - {name}) > 1
             aim = "see whether the rest agree" if is_checked else "solve from the rest. Little then checks the result"
             yield _Trial(f'Leave "{name}" out, to {aim}.', automatic, name)
-    if "inertia" in cause and mission.spacecraft.inertia and mission.spacecraft.inertia_sigma < 0.2:
+    if Cue.INERTIA.within(cause) and mission.spacecraft.inertia and mission.spacecraft.inertia_sigma < 0.2:
         yield _Trial("Allow for an inertia that is further off.", {"spacecraft.inertia_sigma": 0.2})
-    if re.search(_BLAMES_MODEL, cause):
+    if Cue.MODEL.within(cause):
         others = {"mekf": "follows the gyro and needs no torques", "predictive": "solves for unreported torques"}
         for name in (name for name in others if name != estimator):
             yield _Trial(f"Try the estimator that {others[name]}.", {"name": name})
 
 
 def _about_sensor(mission: Mission, name: str, cause: str) -> Iterator[_Trial]:
-    sensor, key, number = mission.sensors[name], f"sensors.{name}", r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
-    if "has one axis flipped" in cause:
+    sensor, key = mission.sensors[name], f"sensors.{name}"
+    if Cue.FLIPPED.within(cause):
         x, y, z = (sensor.scale * 3)[:3]
         yield _Trial(f'Flip z of "{name}". If another axis is the wrong one, flip that.', {f"{key}.scale": [x, y, -z]})
-    if found := re.search(rf"{re.escape(key)}\.scale from its data sheet: near {number}", cause):
-        yield _Trial(f'Take the readings of "{name}" for counts.', {f"{key}.scale": float(found[1])})
-    if found := re.search(rf"comes out at {number},.* raise ({re.escape(key)}\.\w+)", cause):
+    if found := Cue.COUNTS.within(cause):
+        yield _Trial(f'Take the readings of "{name}" for counts.', {found[1]: float(found[2])})
+    if found := Cue.BEYOND_PRIOR.within(cause):
         yield _Trial("Allow an error as large as was found.", {found[2]: abs(float(found[1]))})
-    if "differs from IGRF" in cause and getattr(sensor, "choice", "auto") not in ("auto", "own"):
+    if Cue.STRENGTH.within(cause) and getattr(sensor, "choice", "auto") not in ("auto", "own"):
         yield _Trial(f'Fit a calibration of "{name}" to the data.', {f"{key}.calibration": "auto"})

@@ -1,18 +1,26 @@
 """The commands that a suspect or failed run's report offers, pasted as a shell would read them."""
 
+import ast
+import re
 import shlex
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from ingest.simulator import simulate
 from pipeline import process
-from pipeline.report.advice import _fixes
+from pipeline.report.advice import _fixes, _guesses
+from pipeline.report.cues import Cue
 from spacecraft import load_mission
+from storage import Workspace
+from storage.runs import load_run
 from tests.pipeline.helpers import query, spoil_the_field
 from tests.pipeline.pages import Page
+from tests.scenarios import CUBESAT, Gyro, Magnetometer, StarTracker, varied
 
 pytestmark = pytest.mark.usefixtures("downlink")
+ROOT = Path(__file__).parents[2]
 WORKSPACE = "it's a $workspace"
 
 
@@ -65,6 +73,15 @@ def test_a_faulty_sensor_is_left_out_in_a_draft_whatever_its_name(paste, downlin
     assert set(pd.read_csv(good).quality) == {"good"}
 
 
+def test_the_gyro_is_not_the_first_to_be_left_out_when_it_shows_up_another_sensor(tmp_path):
+    sensors = {"gyro": Gyro(1, 1e-4, 1e-6), "mag": Magnetometer(1, 200), "star": StarTracker(1, 0.05)}
+    flown = simulate(varied(CUBESAT, seconds=200, sensors=sensors), tmp_path)
+    (done,) = process(flown.files, flown.mission_file).passes
+    stored = load_run(Workspace("workspace"), done.run_id)
+    trials = _guesses(load_mission(flown.mission_file), stored, ['The attitude sensors do not turn as "gyro" says.'])
+    assert [trial.without for trial in trials] == ["mag", "star", "gyro"]
+
+
 def test_a_noise_that_was_stated_too_low_is_raised(paste):
     command = offered({"sensors.gps.noise_deg": 0.02, "name": "model-ekf"})[0]
     assert "sensors.gps.noise_deg=" in command
@@ -98,3 +115,21 @@ def test_a_pass_that_no_setting_can_mend_gets_no_reprocess(paste):
     (done,) = process("wheel.csv").passes
     (command,) = Page(done.report).commands
     assert "needs a sensor of the attitude" in paste(command)
+
+
+def sentences(node):
+    """Each string that is no docstring, with 1 for whatever is filled in."""
+    if isinstance(node, ast.JoinedStr):
+        yield "".join(part.value if isinstance(part, ast.Constant) else "1" for part in node.values)
+    elif isinstance(node, ast.Constant):
+        yield str(node.value)
+    elif not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):
+        for child in ast.iter_child_nodes(node):
+            yield from sentences(child)
+
+
+def test_every_phrase_that_the_advice_looks_for_is_still_worded_by_the_source():
+    folders = "estimators", "pipeline/diagnosis", "spacecraft/orbit"
+    trees = [ast.parse(path.read_bytes()) for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    worded = "\n".join(text for tree in trees for text in sentences(tree) if " " in text)
+    assert [pattern for cue in Cue for pattern in cue.value if not re.search(pattern, worded)] == []
