@@ -11,6 +11,11 @@ from pydantic import BaseModel, ValidationError
 from spacecraft.errors import UsageError, suggest
 
 _LISTS_OF_TABLES = ("burns", "slews", "faults", "control.targets", "spacecraft.surfaces")
+_ROWS = {
+    "inertia": "[[4, 0, 0], [0, 5, 0], [0, 0, 6]]",
+    "mounting": "[[1, 0, 0], [0, 1, 0], [0, 0, 1]]",
+    "outages_s": "[[700, 1080]]",
+}
 
 
 def plain(value: Any) -> Any:
@@ -39,6 +44,8 @@ def edited(tables: Mapping[str, Any], changes: Mapping[str, object], *, strict: 
         *parents, last = key.split(".")
         table: Any = copy
         for parent in parents:
+            if strict and isinstance(table, dict) and parent not in table:
+                raise _absent(key, parent, table)
             table = table.setdefault(parent, {}) if isinstance(table, dict) else table[_index(table, parent, key)]
         slot: Any = last if isinstance(table, dict) else _index(table, last, key)
         if value is not None:
@@ -46,8 +53,12 @@ def edited(tables: Mapping[str, Any], changes: Mapping[str, object], *, strict: 
         elif isinstance(table, list) or slot in table:
             del table[slot]
         elif strict:
-            raise UsageError(f'There is no "{key}" to leave out. {suggest(last, table) if table else "Check the key."}')
+            raise _absent(key, last, table)
     return copy
+
+
+def _absent(key: str, part: str, table: Mapping[str, Any]) -> UsageError:
+    return UsageError(f'There is no "{key}" to leave out. {suggest(part, table) if table else "Check the key."}')
 
 
 def numbers(value: Any, key: str = "") -> Iterator[tuple[str, float]]:
@@ -102,6 +113,11 @@ def _sentence(key: str, fault: Any) -> str:
         reason = str(context["error"])
     elif key in _LISTS_OF_TABLES:
         reason = f"this is a list of tables. Write each as [[{key}]], with two brackets"
+    elif fault["type"] == "list_type" and isinstance(fault["loc"][-1], int):
+        example = _ROWS.get(key.rpartition(".")[2], "[[0, 0, 1]]")
+        reason = f"each row needs brackets of its own, as in {example}"
+    elif fault["type"] == "list_type":
+        reason = f"this must be a list in brackets, but it is {given!r}"
     elif fault["type"] in ("model_type", "model_attributes_type", "dict_type"):
         reason = f"this must be a table, but it is {given!r}"
     else:

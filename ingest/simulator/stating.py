@@ -19,7 +19,10 @@ MISSION_FILE = "mission.toml"
 
 
 def write_mission(scenario: Scenario, orbit_files: list[str], dice: Dice, folder: Path) -> Mission:
-    tables = edited(_stated(scenario, orbit_files, dice), dict.fromkeys(scenario.withhold), strict=True)
+    try:
+        tables = edited(_stated(scenario, orbit_files, dice), dict.fromkeys(scenario.withhold), strict=True)
+    except UsageError as error:
+        raise UsageError(f"{scenario.name}: withhold: {error}") from None
     path = folder / MISSION_FILE
     path.write_text(_toml(merged(tables, scenario.mission)), encoding="utf-8")
     try:

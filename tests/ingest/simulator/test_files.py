@@ -15,6 +15,7 @@ from spacecraft import ReadError, UsageError, load_mission
 from tests.ingest.simulator.plain import FREE
 from tests.scenarios import GYROLESS
 
+MANUAL = Path(__file__).parents[3] / "docs/simulator.md"
 TEXT = built_in()["gyroless"].read_text()
 GYRO = FREE.changed({"duration_s": 999, "sensors": {"gyro": {"kind": "gyro", "interval_s": 1, "noise": 1}}})
 
@@ -55,6 +56,14 @@ def test_every_built_in_scenario_is_described_and_starts_with_readings_of_every_
         ("= 1500", "= 1500 s", "not valid TOML"),
         ("[2e-4, 1e-4, 5e-4]", "[1, 2]", "attitude.rate_rad_s: this must be 3 numbers"),
         ("[700, 1080]", "[1080, 700]", "sensors.gps.outages_s: 1080 is not below 700"),
+        ("[[700, 1080]]", "[700, 1080]", "outages_s: each row needs brackets of its own, as in [[700, 1080]]"),
+        ("= 200", "= 200\nmounting = [0, 0, 90]", "mounting: each row needs brackets of its own, as in [[1, 0, 0], "),
+        ("= 200", "= 200\nrange = 50", "sensors.magnetometer.range: this must be a list in brackets, but it is 50"),
+        (
+            "step_s = 1",
+            'withhold = ["sensors.gsp.noise"]',
+            'withhold: There is no "sensors.gsp.noise" to leave out. Did',
+        ),
         ("[0, 0, 3]", "[0, 0, 300]", "spacecraft.inertia: no body has"),
         ("= 200", '= 200\nunit = "Gs"', 'unit "Gs" is unknown'),
         ("= 200", "= 200\nbias = [1, 2]", "bias has 2 numbers for 3 columns"),
@@ -92,10 +101,15 @@ def test_a_wrong_scenario_names_the_key_and_the_remedy(tmp_path, old, new, messa
 
 
 def test_the_manual_names_every_key():
-    schema, manual = Scenario.model_json_schema(), (Path(__file__).parents[3] / "docs/simulator.md").read_text()
+    schema, manual = Scenario.model_json_schema(), MANUAL.read_text()
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", ())}
     assert len(keys) > 100
     assert keys - set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual)))) == set()
+
+
+def test_the_manual_gives_a_scenario_that_flies(tmp_path):
+    (tmp_path / "mine.toml").write_text(re.search(r"(?s)```text\n(name = .*?)```", MANUAL.read_text())[1])
+    assert rehearse(load_scenario(tmp_path / "mine.toml")).telemetry.keys() == {"mag", "sun"}
 
 
 def test_a_scenario_extends_another_and_says_what_its_mission_file_knows(tmp_path):
@@ -113,15 +127,16 @@ def test_a_scenario_extends_another_and_says_what_its_mission_file_knows(tmp_pat
     assert 0.001 < np.abs(np.linalg.eigvalsh(stated) / [3, 60, 61] - 1).max() < 0.2
 
 
-def test_a_blind_sensor_and_a_slew_that_cannot_end_are_warned_of(caplog, monkeypatch):
+def test_a_blind_sensor_a_slew_that_cannot_end_and_a_target_never_reached_are_warned_of(caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("sunline"), "handlers", [caplog.handler])
     sensors = {
         "sun": {"kind": "sun", "interval_s": 1, "field_of_view_deg": 0.01},
         "mag": {"kind": "magnetometer", "interval_s": 1, "outages_s": [[0, 200]]},
     }
-    assert not rehearse(
-        FREE.changed({"sensors": sensors, "slews": [{"angle_deg": 9, "torque_nm": [1, 0, 0]}]})
-    ).telemetry
+    control = {"law": "bang_bang", "torque_nm": 0, "targets": [{"start_s": 0}, {"start_s": 9000}]}
+    slews = [{"angle_deg": 9, "torque_nm": [1, 0, 0]}]
+    assert not rehearse(FREE.changed({"sensors": sensors, "slews": slews, "control": control})).telemetry
+    assert caplog.text.count("past the end") == caplog.text.count("control.targets.2.start_s is past") == 1
     for words in ("slews.1 does not reach", '"sun" gives no reading', '"mag" gives no reading'):
         assert words in caplog.text
 
