@@ -103,6 +103,8 @@ def _figures(score: "Score") -> dict[str, object]:
 
 
 def _print_scores(scores: "Scores") -> None:
+    from pipeline.report.units import percent
+
     whole = scores.whole
     if len(scores.runs) > 1:
         names = ("run_id", "samples", "error_deg", "sigma_deg", "within_3_sigma", "good")
@@ -122,10 +124,14 @@ def _print_scores(scores: "Scores") -> None:
     output.write_table(("RMS", "x", "y", "z", "all"), rows, sys.stdout)
     print()
     if not math.isnan(whole.total_deg):
-        print(f"The worst error is {whole.worst_deg:.3g}°, and {whole.within_3_sigma:.1%} of errors are within 3σ.")
-    print(f"Of {len(whole.time)} samples, {whole.good:.1%} are good; {whole.wrong:.1%} are good but off by over 5σ.")
-    none = max(1 - scores.good_time - scores.suspect_time, 0)
-    print(f"Of the time, {scores.good_time:.1%} is good, {scores.suspect_time:.1%} suspect and {none:.1%} unsolved.")
+        print(
+            f"The worst error is {whole.worst_deg:.3g}°, and {percent(whole.within_3_sigma)} of errors are within 3σ."
+        )
+    good, wrong = percent(whole.good), percent(whole.wrong)
+    print(f"Of {len(whole.time):,} samples, {good} are good; {wrong} are good but off by over 5σ.")
+    shares = scores.good_time, scores.suspect_time, 1 - scores.good_time - scores.suspect_time
+    good, suspect, unsolved = (percent(round(abs(share), 9)) for share in shares)
+    print(f"Of the time, {good} is good, {suspect} suspect and {unsolved} unsolved.")
 
 
 def _short(value: float) -> float | None:

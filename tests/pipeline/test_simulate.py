@@ -10,8 +10,10 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ingest.simulator import load_scenario, simulate
+from ingest.simulator import Score, load_scenario, simulate
 from pipeline import open_workspace, process, score
+from pipeline.commands.simulate import _print_scores
+from pipeline.scoring import Scores
 
 FIXED = ("--set", "start=2024-03-01T12:00:00")
 
@@ -36,11 +38,21 @@ def test_a_built_in_scenario_is_listed_edited_simulated_solved_and_scored(sunlin
     (row,) = json.loads(sunline(*scoring, "--format", "json")[1])
     assert [row[f"error_{axis}_deg"] for axis in "xyz"] == pytest.approx(errors)
     assert (row["samples"], row["good"], row["wrong"]) == (76, 1, 0)
-    assert "Of the time, 100.0% is good, 0.0% suspect and 0.0% unsolved." in sunline(*scoring)[1]
+    assert "Of the time, 100 % is good, 0 % suspect and 0 % unsolved." in sunline(*scoring)[1]
 
     code, _, err = sunline("simulate", "mine.toml", "--seed", 4)
     assert code == 2
     assert "--overwrite" in err
+
+
+def test_one_wrong_sample_among_thousands_is_not_rounded_away(capsys):
+    error, ones = np.zeros((5000, 3)), np.ones((5000, 3))
+    error[7] = 90
+    whole = Score(np.arange(5000), error, ones, ones, np.zeros(5000, bool))
+    _print_scores(Scores({"run": whole}, whole, 1.0, 0.0))
+    out = capsys.readouterr().out
+    assert "over 99.9 % of errors are within 3σ" in out
+    assert "under 0.1 % are good but off by over 5σ" in out
 
 
 def test_the_truth_of_another_simulation_is_refused(sunline):
