@@ -144,6 +144,19 @@ def test_zooming_one_plot_moves_the_others_and_a_double_click_or_the_button_show
     assert opened[name].errors == []
 
 
+def test_the_plots_in_sight_are_drawn_first(opened):
+    order = opened["mailed"].page.evaluate("""async () => {
+      const order = [], usual = draw;
+      draw = plot => order.push(plots.indexOf(plot));
+      plots.at(-1).scrollIntoView();
+      await drawAll();
+      draw = usual;
+      return order;
+    }""")
+    assert order[0] > 0
+    assert sorted(order) == list(range(len(order)))
+
+
 def test_a_report_prints_within_the_width_of_the_paper(opened):
     page = opened["mailed"].page
     page.emulate_media(media="print")

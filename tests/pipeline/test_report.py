@@ -174,6 +174,14 @@ def test_a_report_for_mailing_is_one_file_and_those_in_the_workspace_share_a_scr
     assert [path.name for path in Path("mail").iterdir()] == ["pass.html"]
 
 
+def test_a_mailed_report_says_if_its_run_is_not_the_current_one(sunline):
+    (done,) = process(".").passes
+    sunline("report", done.run_id, "--output", "before.html")
+    sunline("reprocess", "latest", "--estimator", "q-method")
+    sunline("report", done.run_id, "--output", "after.html")
+    assert ["not the current run" in Page(name).text for name in ("before.html", "after.html")] == [False, True]
+
+
 def test_a_moved_workspace_gets_commands_with_its_new_path(sunline):
     process("wheel.csv")
     shutil.move("workspace", "moved")

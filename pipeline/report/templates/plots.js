@@ -92,12 +92,12 @@ async function draw(plot) {
   plot.dispatchEvent(new Event("drawn", { bubbles: true }));
 }
 
-// One at a time, so that the verdict can be read at once.
+// One at a time, so that the verdict can be read at once; and first those that the reader has scrolled to.
 async function drawAll() {
   fitPaper();
-  for (const plot of plots) {
+  for (const left = [...plots]; left.length; ) {
     await pause();
-    await draw(plot);
+    await draw(...left.splice(Math.max(left.findIndex(isInSight), 0), 1));
   }
   document.body.classList.add("drawn");
 }
