@@ -115,14 +115,13 @@ def smooth(start: Start, form: int, to_beat: float = np.inf) -> Solution:
 def _iterate(start: Start, form: int, to_beat: float) -> Solution:
     smoother, tuner, loosener = Smoother(start, form), Tuner(start.layout, start.levels), Loosener(start)
     (errors, _, attitude, _), leash = smoother.sweep, smoother.leash
-    least, in_vain = np.inf, 0
+    least, in_vain, is_finishing = np.inf, 0, smoother.has_blanks
     for count in range(MOST_SWEEPS):
-        is_filling = smoother.has_blanks
         smoother.run_forward(tuner.levels, loosener.loosening(tuner.levels))
         rejected, evidence = smoother.rejected.copy(), smoother.run_back()
         turn = np.linalg.norm(errors[:, :3], axis=1).max()
         movement = float(np.sqrt(np.mean(chi_squares(errors[:, :3], attitude)) / 3))
-        if is_filling:  # That correction is many sigma, but linear: what it leaves is of second order.
+        if is_finishing:  # A correction may be many sigma, but is linear: what it leaves is of second order.
             movement *= min(3 * turn, 1.0)
         fraction = min(LARGEST_CORRECTION / max(turn, LARGEST_CORRECTION), leash.allow(smoother.states[0], errors[0]))
         first = smoother.first()
@@ -131,7 +130,7 @@ def _iterate(start: Start, form: int, to_beat: float) -> Solution:
         if in_vain == HOPELESS_AFTER or (count >= HALVE_AFTER and smoother.surprise > to_beat + OUT_OF_REACH):
             break
         if turn < LARGEST_CORRECTION or count >= LOOSEN_BY_SWEEP:
-            tuned = tuner.learn(evidence, *first, smoother.rejected, roughly=is_filling)
+            tuned = tuner.learn(evidence, *first, smoother.rejected, roughly=is_finishing)
             if tuned or count >= LOOSEN_BY_SWEEP or smoother.loosening.any():
                 tuned &= loosener.learn(evidence.steps, smoother.levels)
             tuned &= np.mean(rejected != smoother.rejected) < 0.002 or count >= HALVE_AFTER
