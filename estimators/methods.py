@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators import filters, kalman
-from estimators.alignment import align
+from estimators.alignment import DECISIVE, align
 from estimators.kernels.types import PHASE, QUATERNION, RATE_FORM, SPIN_FORM
 from estimators.mag_rate import rates_alone
 from estimators.manoeuvres import aliasing, manoeuvres
@@ -125,21 +125,36 @@ class Stretch:
 
 
 def _starts_on(observations: Observations) -> list[Start]:
-    """A slow torque can be told from the attitude's error unless one direction is all that is seen."""
+    """With one direction in view a slow torque would let wrong starts fit, so its states then come later."""
     first, *others = observations.channels
     return find_starts(lay_out(observations, torque_states=bool(others) or first.kind in (QUATERNION, PHASE)))
 
 
 def _aligned(starts: list[Start], form: int) -> _Aligned:
-    if form == SPIN_FORM and is_spinning(starts[0].states[:, 4:7]):  # A torque fixed in the body averages out.
+    is_spinner = is_spinning(starts[0].states[:, 4:7])  # A torque that is fixed in the body then averages out.
+    if form == SPIN_FORM and is_spinner:
         layout = lay_out(starts[0].layout.observations, torque_states=False)
         starts = [start.recast(layout) for start in starts]
-    first, *rivals = _solve(starts, form)
+    solutions = _solve(starts, form)
+    first, *rivals = solutions if is_spinner else _with_torque(solutions, form)
     best, unseen = align(first, form)
     if best is not first:  # The rivals were not aligned, so they are granted what that gained.
         gain = first.surprise - best.surprise
         rivals = [replace(own, surprise=own.surprise - gain) for own in rivals if not _alike(own, first)]
     return _Aligned(best, rivals, unseen)
+
+
+def _with_torque(solutions: list[Solution], form: int) -> list[Solution]:
+    """The solutions with states for a slow torque, if they had none. Without them, the sigma is too small."""
+    (first, *rivals), layout = solutions, solutions[0].layout
+    if not (first.converged and layout.has_dynamics) or "torque_nm" in layout.blocks:
+        return solutions
+    layout = lay_out(layout.observations, torque_states=True)
+    with suppress(EstimationError):
+        wider = _solve([own.recast(layout) for own in (first, *close_rivals(first, rivals))], form)
+        if wider[0].converged and wider[0].surprise < first.surprise + DECISIVE:
+            return wider
+    return solutions
 
 
 def _finished(few: _Aligned, form: int) -> _Aligned | None:

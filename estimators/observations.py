@@ -77,15 +77,13 @@ class Channel:
 
     @cached_property
     def slow_excess(self) -> float:
-        """The RMS of the excess over whole minutes, if it is beyond what noise would leave; else zero."""
+        """The 1σ of the excess's means by the minute, if that is beyond what noise would leave; else zero."""
         kept = np.abs(self.strength_excess - self.strength_trend) <= 5 * self.strength_scatter
-        minute = np.unique(self.seconds[kept] // 60, return_inverse=True)[1]
-        counts = np.bincount(minute)
+        _, minute, counts = np.unique(self.seconds[kept] // 60, return_inverse=True, return_counts=True)
         if len(counts) < 3:
             return 0.0
-        power = np.sum(np.bincount(minute, self.strength_excess[kept]) ** 2 / counts)
-        by_noise = len(counts) * self.strength_scatter**2
-        return float(np.sqrt((power - by_noise) / counts.sum())) if power > 8 * by_noise else 0.0
+        spread = robust_sigma(np.bincount(minute, self.strength_excess[kept]) / counts)
+        return spread if spread > 3 * self.strength_scatter / np.sqrt(np.median(counts)) else 0.0
 
     @property
     def freedom(self) -> int:

@@ -208,3 +208,10 @@ def test_a_random_pass_of_each_suite_is_solved_and_never_good_while_wrong(seed):
     found = trial(seed)
     assert found.good > 0.9
     assert found.wrong == 0
+
+
+def test_with_a_magnetometer_alone_a_slow_tumblers_sigma_allows_for_a_slow_torque():
+    """Without states for that torque, this pass was 4.9° off at a sigma of 1.3°."""
+    found = trial(2618)
+    assert (found.suite, found.good, found.wrong) == ("Magnetometer", 1, 0)
+    assert found.ratio < 2
