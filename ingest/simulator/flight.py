@@ -56,10 +56,11 @@ def fly(scenario: Scenario, orbit: Orbit, time: Times, dice: Dice) -> Flight:
             )
     for number in np.flatnonzero(slews[:, ENDED] == 0) + 1:
         _log.warning("slews.%d does not reach its angle by the end. It needs a spin, more torque or more time.", number)
-    targets = enumerate(control.targets, 1) if isinstance(control, Pointing) else ()
-    for key, own in (("control", control), *((f"control.targets.{number}", own) for number, own in targets)):
-        if own and own.start_s > duration:
-            _log.warning("%s.start_s is past the end, so it has no effect. Count seconds from the start.", key)
+    starts = {"control": control.start_s} if control else {}
+    if isinstance(control, Pointing):
+        starts |= {f"control.targets.{number}": target.start_s for number, target in enumerate(control.targets, 1)}
+    for key in (key for key, start in starts.items() if start > duration):
+        _log.warning("%s.start_s is past the end, so it has no effect. Count seconds from the start.", key)
     rows.torque[[0, -1]] *= 2
     if scenario.burns:
         rows.torque[:] += _thrust(scenario.burns, (time - time[0]) / SECOND, half)

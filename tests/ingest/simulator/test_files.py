@@ -136,7 +136,7 @@ def test_a_blind_sensor_a_slew_that_cannot_end_and_a_target_never_reached_are_wa
     control = {"law": "bang_bang", "torque_nm": 0, "targets": [{"start_s": 0}, {"start_s": 9000}]}
     slews = [{"angle_deg": 9, "torque_nm": [1, 0, 0]}]
     assert not rehearse(FREE.changed({"sensors": sensors, "slews": slews, "control": control})).telemetry
-    assert caplog.text.count("past the end") == caplog.text.count("control.targets.2.start_s is past") == 1
+    assert set(re.findall(r"(\S+) is past the end", caplog.text)) == {"control.targets.2.start_s"}
     for words in ("slews.1 does not reach", '"sun" gives no reading', '"mag" gives no reading'):
         assert words in caplog.text
 
