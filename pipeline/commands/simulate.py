@@ -55,7 +55,8 @@ def simulate(
     with progress("Simulating"):
         done = simulator.simulate(loaded, folder, seed, overwrite=overwrite)
     place, mission, workspace = (
-        shlex.quote(str(path)) for path in (folder, done.mission_file, Path(folder, "workspace"))
+        shlex.quote("./" * str(path).startswith("-") + str(path))
+        for path in (folder, done.mission_file, Path(folder, "workspace"))
     )
     lines = (
         f"Simulated {loaded.name} with seed {seed}, {done.truth.span} UTC.",
@@ -121,13 +122,14 @@ def _print_scores(scores: "Scores") -> None:
     by_axis["rate error, deg/s"] = whole.rate_rms_deg_s
     print()
     rows = [(name, *map(_short, (*axes, math.hypot(*axes)))) for name, axes in by_axis.items()]
+    rows = [row for row in rows if row[-1] is not None]
     output.write_table(("RMS", "x", "y", "z", "all"), rows, sys.stdout)
     print()
-    if not math.isnan(whole.total_deg):
-        print(
-            f"The worst error is {whole.worst_deg:.3g}°, and {percent(whole.within_3_sigma)} of errors are within 3σ."
-        )
     good, wrong = percent(whole.good), percent(whole.wrong)
+    if math.isnan(whole.total_deg):
+        print(f"Of {len(whole.time):,} samples, {good} are good. None has an attitude.")
+        return
+    print(f"The worst error is {whole.worst_deg:.3g}°, and {percent(whole.within_3_sigma)} of errors are within 3σ.")
     print(f"Of {len(whole.time):,} samples, {good} are good; {wrong} are good but off by over 5σ.")
     shares = scores.good_time, scores.suspect_time, 1 - scores.good_time - scores.suspect_time
     good, suspect, unsolved = (percent(round(abs(share), 9)) for share in shares)

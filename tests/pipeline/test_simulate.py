@@ -55,6 +55,16 @@ def test_one_wrong_sample_among_thousands_is_not_rounded_away(capsys):
     assert "under 0.1 % are good but off by over 5σ" in out
 
 
+def test_the_printed_commands_work_in_any_folder_and_rates_alone_get_no_figures_of_attitude(sunline):
+    out = sunline("simulate", "spinner", "--set", "duration_s=100", "--output=-a b")[1]
+    solving, scoring = (shlex.split(line)[1:] for line in out.splitlines()[-2:])
+    assert sunline(*solving, "--estimator", "mag-rate")[0] == 0
+    out = sunline(*scoring)[1]
+    assert "rate error, deg/s" in out
+    assert "None has an attitude." in out
+    assert "σ" not in out
+
+
 def test_the_truth_of_another_simulation_is_refused(sunline):
     for seed, settings in enumerate((FIXED, FIXED, (), ("--set", "name=other"))):
         sunline("simulate", "gyroless", "--seed", seed, *settings)
