@@ -1,7 +1,7 @@
 """The plots of a history: attitude in the form that suits the motion, rates, uncertainty and the other states."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from storage.workspace import Workspace
 
 _DEGREES = 180 / np.pi
 _LEAST_CONING_DEG, _FINEST_DEG = 1e-4, 0.01
+_FINEST = {"deg": _FINEST_DEG, "nT": 1.0}
 _STATES = {
     "bias_rad_s": ("bias", "deg/h", 3600 * _DEGREES),
     "bias_rad": ("bias", "deg", _DEGREES),
@@ -136,7 +137,8 @@ class Motion:
             is_constant = np.allclose(values[:: len(values) // 100 + 1], values[-1], rtol=1e-3, atol=0)
             if not (is_constant and quantity != "bias_rad_s" and (owner, quantity.partition("_")[0]) in listed):
                 heading = f"{owner}: {what}" if owner else what.capitalize()
-                found[heading] = {f"{what.split()[0 if 'bias' in what else -1]} ({unit})": by_axis(self.time, values)}
+                traces = [replace(own, finest=_FINEST.get(unit, 0.0)) for own in by_axis(self.time, values)]
+                found[heading] = {f"{what.split()[0 if 'bias' in what else -1]} ({unit})": traces}
         return found
 
 

@@ -17,7 +17,7 @@ from storage import Workspace
 from storage.runs import load_run
 from tests.pipeline.helpers import deliver, query, spoil_the_field
 from tests.pipeline.pages import Page, milliseconds
-from tests.scenarios import CUBESAT, SHORT_SPINNER, Tachometer, varied
+from tests.scenarios import CUBESAT, SHORT_SPINNER, Magnetometer, Tachometer, varied
 
 pytestmark = pytest.mark.usefixtures("downlink")
 WITH_WHEEL = SHORT_SPINNER.sensors | {"wheel": Tachometer(1)}
@@ -60,6 +60,14 @@ def test_every_axis_has_a_unit():
     for name, plot in Page(process(".").passes[0].report).plots.items():
         axes = [own for key, own in plot["layout"].items() if "axis" in key and "ticktext" not in own]
         assert all(re.search(r"\(.+\)$", own["title"]["text"]) for own in axes if own.get("visible", True)), name
+
+
+def test_a_bias_of_next_to_nothing_is_not_magnified(tmp_path):
+    sensors = CUBESAT.sensors | {"mag": Magnetometer(2, 100, 2000)}
+    flown = simulate(varied(CUBESAT, seconds=300, in_sunlight=True, sensors=sensors), tmp_path)
+    plots = Page(process(flown.files, flown.mission_file).passes[0].report).plots
+    least = plots["mag: bias left after calibration"]["layout"]["yaxis2"]["autorangeoptions"]["include"]
+    assert np.ptp(least) == pytest.approx(1)
 
 
 def test_the_table_of_residuals_is_what_residual_stats_holds():
@@ -172,6 +180,15 @@ def test_a_report_for_mailing_is_one_file_and_those_in_the_workspace_share_a_scr
     assert Path(done.report).with_name(script).read_text() in mailed
     assert "<script src=" not in mailed
     assert [path.name for path in Path("mail").iterdir()] == ["pass.html"]
+
+
+def test_a_page_replaces_another_page_but_no_other_file(sunline):
+    process(".")
+    telemetry = Path("gps.csv").read_bytes()
+    for command in (["report"], ["report", "latest"], ["compare", "latest", "latest"]):
+        assert "gps.csv is not an HTML page" in sunline(*command, "--output", "gps.csv")[2]
+        assert sunline(*command, "--output", "page.html")[0] == 0
+    assert Path("gps.csv").read_bytes() == telemetry
 
 
 def test_a_mailed_report_says_if_its_run_is_not_the_current_one(sunline):
