@@ -67,7 +67,8 @@ def advise(workspace: Workspace, stored: StoredRun) -> list[Advice]:
         text = "Or take only the good samples." if found else "No setting mends this. Take only the good samples."
         offer(text, "export", run["run_id"], "--good-only", "--output", f"{run['pass_id']}-good.csv")
     if not found:
-        text = "No setting mends this: it takes a longer pass, or another sensor. " * bool(Cue.VIEW.within(*causes))
+        lacks_data = bool(Cue.VIEW.within(*causes) or Cue.BRIEF.within(*causes))
+        text = "No setting mends this: it takes a longer pass, or another sensor. " * lacks_data
         offer(f"{text}See all that the run was made from.", "show", run["run_id"])
     return list(found.values())
 
@@ -121,6 +122,8 @@ def _fixes(mission: Mission, causes: list[str]) -> Iterator[_Trial]:
 
 def _guesses(mission: Mission, stored: StoredRun, causes: list[str]) -> Iterator[_Trial]:
     """More noise would explain anything away, so it is offered only if nothing else is amiss."""
+    if Cue.BRIEF.within(*causes):  # Fewer sensors or another estimator would check it no better.
+        return
     if len(causes) == 1 and (found := Cue.NOISE.within(causes[0])):
         name, sensor = found[1], mission.sensors[found[1]]
         key = "noise" if hasattr(sensor, "noise") else "noise_deg"

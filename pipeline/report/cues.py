@@ -21,7 +21,8 @@ class Cue(enum.Enum):
         *("A torque acts", "no torque could"),
     )
     ORBIT = ("position is not known", "TLE", "OEM", "[Oo]rbit file", "ephemeris", r"orbit\.file")
-    VIEW = ("is unobserved", "do not fix", "does not fix", "second solution", "too few samples", "too little is in")
+    VIEW = ("is unobserved", "do not fix", "does not fix", "second solution", "too little is in")
+    BRIEF = ("too few samples",)
     ANY_SENSOR = ("angle between the measured", "do not turn as")
     """The fault may as well lie with one that is not named."""
     INERTIA = ("inertia",)

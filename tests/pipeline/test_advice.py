@@ -15,7 +15,7 @@ from pipeline.report.cues import Cue
 from spacecraft import load_mission
 from storage import Workspace
 from storage.runs import load_run
-from tests.pipeline.helpers import query, spoil_the_field
+from tests.pipeline.helpers import deliver, query, spoil_the_field
 from tests.pipeline.pages import Page
 from tests.scenarios import CUBESAT, Gyro, Magnetometer, StarTracker, varied
 
@@ -109,6 +109,14 @@ def test_a_clock_that_sensors_share_is_corrected_for_all_of_them():
     cause = "Set sensors.magnetometer.time_shift_s = -3600.0 and the same for each sensor on that clock."
     (fix,) = _fixes(load_mission("mission.toml", {"sensors.gps.time_scale": "GPS"}), [cause])
     assert fix.settings == {"sensors.magnetometer.time_shift_s": -3600, "sensors.wheel.time_shift_s": -3600}
+
+
+def test_no_sensor_is_left_out_of_a_pass_that_is_too_short_to_check():
+    (done,) = process(deliver("brief", 0, 0.1)).passes
+    stored, mission = load_run(Workspace("workspace"), done.run_id), load_mission("mission.toml")
+    cause = 'The readings of "magnetometer" disagree with the solution.'
+    assert list(_guesses(mission, stored, [cause]))
+    assert not list(_guesses(mission, stored, [cause, *done.messages]))
 
 
 def test_a_pass_that_no_setting_can_mend_gets_no_reprocess(paste):
