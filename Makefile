@@ -7,7 +7,7 @@ READY := .venv/ready
 export DO_NOT_TRACK ?= 1
 export PREFECT_SERVER_ANALYTICS_ENABLED ?= false
 
-.PHONY: demo test lint validate install
+.PHONY: demo test lint validate speed install
 
 demo: $(READY)
 	$(BIN)/sunline demo
@@ -23,6 +23,10 @@ lint: $(READY)
 
 validate: $(READY)
 	$(BIN)/python -m benchmarks.validation
+
+speed: $(READY)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[peers]'
+	$(BIN)/python -m benchmarks.speed
 
 install: $(READY)
 

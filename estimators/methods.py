@@ -11,6 +11,7 @@ from estimators.alignment import DECISIVE, align
 from estimators.kernels.types import PHASE, QUATERNION, RATE_FORM, SPIN_FORM
 from estimators.mag_rate import rates_alone
 from estimators.manoeuvres import aliasing, manoeuvres
+from estimators.multipath import reweighed
 from estimators.needs import GYRO_DRIVEN, SINGLE_FRAME
 from estimators.observations import Observations, gather
 from estimators.parameters import left_out, parameters_of, surprises
@@ -110,6 +111,7 @@ class Stretch:
                 if found is None:
                     self._starts[driven] = _starts_on(origin.whole)
             best, rivals, unseen = found or _aligned(self._starts[driven], form)
+            best = reweighed(best, form)
             parameters = _parameters(best)
             doubted, warnings = surprises(best, parameters)
             warnings += left_out(best, unseen)

@@ -187,3 +187,12 @@ def test_a_slow_error_of_the_field_model_is_learned_and_shows_in_a_spinners_sigm
 def test_a_reported_torque_that_jumps_between_samples_is_no_misfit():
     flown = fly(load_scenario("dever-manoeuvre"), 1)
     assert_holds(flown, flown.solve("model-ekf"), 0.8)
+
+
+def test_multipath_on_gps_phases_shows_in_the_sigma():
+    """Taken for white noise, it left an error of 1.2° at a sigma of 0.33°."""
+    phases = GpsPhases(10, 0.003, ((0.7, 0, 0), (0, 0.6, 0))) | {"drift": 0.005, "field_of_view_deg": 70}
+    flown = fly(
+        load_scenario("gyroless", {"sensors": {"gps": phases, "wheel": {"kind": "wheel", "interval_s": 20}}}), 3
+    )
+    assert_holds(flown, flown.solve(), 0.8)
