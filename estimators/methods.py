@@ -25,13 +25,16 @@ from estimators.solution import Solution, Start
 from estimators.startup import find_starts
 from estimators.thinning import filled_out, thinned
 from estimators.verdict import Doubt, close_rivals, doubts, strayed, unobserved
-from spacecraft.arrays import true_runs
+from spacecraft.arrays import Floats, true_runs
 from spacecraft.errors import EstimationError
 from spacecraft.mission import Mission
 from spacecraft.orbit import Orbit
 from spacecraft.results import Event, Parameter
 from spacecraft.rotations import is_spinning, turns_between
 from spacecraft.telemetry import Telemetry
+
+ALIKE = 0.1
+"""Radians, within which two trajectories lead to the same solution."""
 
 
 class _Aligned(NamedTuple):
@@ -147,9 +150,12 @@ def _aligned(starts: list[Start], form: int) -> _Aligned:
 
 
 def _with_torque(solutions: list[Solution], form: int) -> list[Solution]:
-    """The solutions with states for a slow torque, if they had none. Without them, the sigma is too small."""
+    """The solutions with states for a slow torque, if they had none. Without them, the sigma is too small.
+
+    Not where the model was loosened: one direction cannot tell a slow torque from the edges of a sudden one.
+    """
     (first, *rivals), layout = solutions, solutions[0].layout
-    if not (first.converged and layout.has_dynamics) or "torque_nm" in layout.blocks:
+    if not (first.converged and layout.has_dynamics) or "torque_nm" in layout.blocks or first.loosening.any():
         return solutions
     layout = lay_out(layout.observations, torque_states=True)
     with suppress(EstimationError):
@@ -161,7 +167,7 @@ def _with_torque(solutions: list[Solution], form: int) -> list[Solution]:
 
 def _finished(few: _Aligned, form: int) -> _Aligned | None:
     """On all the samples; None if the thinned ones left any doubt of where to begin."""
-    if not few.best.converged or any(not _alike(rival, few.best) for rival in close_rivals(few.best, few.rivals)):
+    if not few.best.converged or any(_apart(own, few.best).max() > ALIKE for own in close_rivals(few.best, few.rivals)):
         return None
     best = kalman.smooth(filled_out(few.best), form)
     return _Aligned(best, [], few.unseen) if best.converged else None
@@ -183,9 +189,12 @@ def _solve(starts: list[Start], form: int) -> list[Solution]:
     return sorted(solutions, key=lambda solution: solution.surprise)
 
 
+def _apart(start: Start, solution: Solution) -> Floats:
+    return np.linalg.norm(turns_between(start.states[:, :4], solution.states[:, :4]), axis=1)
+
+
 def _alike(start: Start, solution: Solution) -> bool:
-    apart = np.linalg.norm(turns_between(start.states[:, :4], solution.states[:, :4]), axis=1)
-    return solution.converged and bool(np.quantile(apart, 0.9) < 0.1)
+    return solution.converged and bool(np.quantile(_apart(start, solution), 0.9) < ALIKE)
 
 
 def _parameters(solution: Solution) -> list[Parameter]:

@@ -29,7 +29,8 @@ _BY_ROW = ("sensor", "measured", "reference", "component", "spread", "mode_offse
 def thinned(whole: Observations) -> Observations:
     """The whole, if there is little to save. Samples are taken at random, as a stride could keep step with a spin."""
     timeline, seconds = whole.timeline, whole.timeline.seconds
-    if len(seconds) < FEWEST_EPOCHS:
+    # Long steps would miss a reported pulse of torque, and it would be taken for one that was not reported.
+    if len(seconds) < FEWEST_EPOCHS or any(jumps.impulses[-1] for jumps in whole.jumps):
         return whole
     cell = min(seconds[-1] / WANTED_EPOCHS, LONGEST_STEP / SECOND / 2)
     instants = np.arange(0, seconds[-1] - cell, cell)

@@ -9,6 +9,8 @@ from spacecraft.robust import leaps
 from spacecraft.telemetry import Series
 
 _STANDS_OUT = 6.0
+_LEAST_SHARE = 0.003
+"""Of the largest torque. Without it, the rounding of a smooth one would pass for jumps."""
 
 
 class Jumps(NamedTuple):
@@ -19,8 +21,9 @@ class Jumps(NamedTuple):
     @classmethod
     def of(cls, torque: Series) -> "Jumps":
         steps, seconds = np.diff(torque.values, axis=0), np.diff(torque.time) / SECOND
-        sizes = leaps(steps)[1] if len(steps) >= 5 else np.linalg.norm(steps, axis=1)
-        sizes[sizes <= _STANDS_OUT * np.median(sizes if len(steps) >= 5 else 0.0)] = 0.0
+        sizes = leaps(steps)[1] if len(steps) >= 5 else np.zeros(len(steps))
+        usual = max(np.median(sizes), _LEAST_SHARE * np.abs(torque.values).max()) if len(sizes) else 0.0
+        sizes[sizes <= _STANDS_OUT * usual] = 0.0
         return cls(torque.time, np.append(0, np.cumsum((sizes * seconds) ** 2 / 12)))
 
     def density(self, time: Times) -> Floats:

@@ -1,9 +1,10 @@
 """What all tables of a mission file share, and what all its sensors state."""
 
+from collections.abc import Iterable, Sized
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from spacecraft.arrays import Floats
 from spacecraft.errors import suggest
@@ -24,8 +25,8 @@ class Table(BaseModel):
         return given
 
 
-def _three_by_three(rows: list[list[float]]) -> list[list[float]]:
-    if [len(row) for row in rows] != [3, 3, 3]:
+def _three_by_three(rows: Any) -> Any:
+    if not isinstance(rows, Iterable) or [isinstance(row, Sized) and len(row) for row in rows] != [3, 3, 3]:
         raise ValueError("this must be three rows of three numbers, such as [[1, 0, 0], [0, 1, 0], [0, 0, 1]]")
     return rows
 
@@ -34,7 +35,7 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-Matrix = Annotated[list[list[float]], AfterValidator(_three_by_three)]
+Matrix = Annotated[list[list[float]], BeforeValidator(_three_by_three)]
 Names = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_listed), Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]

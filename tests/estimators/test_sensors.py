@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from estimators import estimate
 from estimators.kernels.sensors import earthshine
 from estimators.sensors.cells import earth_glare
+from estimators.sensors.torques import Jumps
 from ingest.simulator import load_scenario
 from spacecraft import Mission, Series
 from spacecraft.field import field_gcrf
@@ -196,3 +197,12 @@ def test_multipath_on_gps_phases_shows_in_the_sigma():
         load_scenario("gyroless", {"sensors": {"gps": phases, "wheel": {"kind": "wheel", "interval_s": 20}}}), 3
     )
     assert_holds(flown, flown.solve(), 0.8)
+
+
+def test_only_a_torques_jump_adds_noise_and_as_much_as_its_unknown_moment_makes():
+    seconds = np.arange(0.0, 200, 2)
+    smooth, time = np.outer(np.sin(seconds / 30), [1, 0, 0]).round(6), (seconds * 1e9).astype(np.int64)
+    assert not Jumps.of(Series(time, smooth)).impulses.any()
+    density = Jumps.of(Series(time, smooth + np.outer(seconds > 101, [0, 3, 0]))).density(np.arange(199) * 10**9)
+    assert np.flatnonzero(density).tolist() == [101, 102]
+    assert density.sum() == pytest.approx(np.var(3 * np.linspace(0, 2, 10_001)), rel=1e-3)

@@ -57,7 +57,7 @@ FOLDER = tempfile.TemporaryDirectory()
 
 
 @functools.cache
-def simulated(name, seed=1):
+def simulated(name, seed, /):
     return simulate(SCENARIOS[name], Path(FOLDER.name) / f"{name}{seed}", seed)
 
 
@@ -115,7 +115,7 @@ def test_sensors_that_disagree_for_no_known_cause_are_distrusted_if_most_reading
 
 def test_a_lone_quaternion_shows_its_convention_by_keeping_a_face_to_the_earth():
     mission, _, orbit = described("pointer", {"gps.reference": "GCRF"})
-    truth = simulated("pointer").truth
+    truth = simulated("pointer", 1).truth
     right = Series(truth.time[::20], truth.quaternion[::20])
     assert diagnose(mission, {"gps": right}, orbit) == []
     (finding,) = diagnose(mission, {"gps": replace(right, values=right.values * [-1, -1, -1, 1])}, orbit)
@@ -155,7 +155,7 @@ def test_sun_readings_in_eclipse_are_left_out_and_counted():
     ],
 )
 def test_a_lone_magnetometer_that_fits_with_a_mistake_is_not_called_good(settings, status, message, tmp_path):
-    simulation = simulated("field")
+    simulation = simulated("field", 1)
     (solved,) = process(simulation.files, simulation.mission_file, tmp_path, settings).passes
     events = Workspace(tmp_path).query("SELECT message FROM events WHERE kind = 'suspect'").message.tolist()
     assert solved.status == status
