@@ -32,11 +32,22 @@ def numbers(column: pa.Array) -> Floats:
     """NaN where a cell is blank, and infinity where it is anything else but a number."""
     if pa.types.is_floating(column.type):
         return np.array(column.fill_null(np.nan), np.float64)
+    if (values := _all_plain(text(column))) is not None:
+        return values
     readable = pc.match_substring_regex(text(column), _NUMBER)
     values = np.array(pc.cast(pc.if_else(readable, text(column), "inf"), pa.float64()))
     unreadable = ~np.asarray(readable)
     values[unreadable] = np.where(blank(column.filter(unreadable)), np.nan, np.inf)
     return values
+
+
+def _all_plain(cells: pa.Array) -> Floats | None:
+    """Their values if all are finite numbers with a decimal point, which Arrow finds far sooner than a pattern."""
+    try:
+        values = np.array(pc.cast(cells, pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    return values if np.isfinite(values).all() else None
 
 
 def matches(column: pa.Array, pattern: str) -> Flags:
@@ -65,7 +76,8 @@ class Numerals:
         if not all(pa.types.is_string(column.type) for column in columns) or not len(table.numbers):
             return list(columns)
         cells = pa.concat_arrays(columns)
-        if matches(cells, r"[^-+.\deE]").any() or table.has_semicolons or self._mark == ",":
+        may_differ = table.has_semicolons or self._mark == ","
+        if may_differ or (_all_plain(cells) is None and matches(cells, r"[^-+.\deE]").any()):
             cells = self._with_points(table, _tidied(cells))
         return [cells.slice(at * len(table.numbers), len(table.numbers)) for at in range(len(columns))]
 

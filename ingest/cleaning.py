@@ -11,7 +11,7 @@ from ingest import valuefaults
 from ingest.rows import Rows, joined, with_housekeeping_spread
 from ingest.sightings import by_epoch
 from ingest.timefaults import flag_times
-from spacecraft.arrays import SECOND, Floats
+from spacecraft.arrays import SECOND, Flags, Floats
 from spacecraft.mission import GpsPhase, Mission, Position, QuaternionSensor, Sensor, SlitSunSensor
 from spacecraft.rotations import directions
 from spacecraft.telemetry import Series
@@ -31,9 +31,9 @@ def flagged(rows: Rows, name: str, mission: Mission) -> Rows:
 
     order = rows.sound_in_order()
     last = order[np.searchsorted(rows.time[order], rows.time[order], side="right") - 1]
-    same = np.isclose(rows.raw[order], rows.raw[last], 0, 0, equal_nan=True).all(axis=1)
-    rows.flag(order[(order != last) & same], "repeat")
-    rows.flag(order[order != last], "conflicting repeat")
+    earlier, last = order[order != last], last[order != last]
+    rows.flag(earlier[_are_same(rows.raw[earlier], rows.raw[last])], "repeat")
+    rows.flag(earlier, "conflicting repeat")
     if sensor.kind not in valuefaults.SEPARATE_READINGS:
         order = rows.sound_in_order()
         rows.flag(order[valuefaults.saturated(rows.raw[order], sensor)], "saturated")
@@ -43,6 +43,10 @@ def flagged(rows: Rows, name: str, mission: Mission) -> Rows:
     values = internal_values(rows.raw[order], sensor)
     rows.flag(order[valuefaults.spikes(rows.time[order], values, sensor, mission.spacecraft.inertia)], "spike")
     return rows
+
+
+def _are_same(rows: Floats, others: Floats) -> Flags:
+    return np.asarray(np.isclose(rows, others, 0, 0, equal_nan=True).all(axis=1))
 
 
 def _flag_each_row(rows: Rows, sensor: Sensor) -> None:
@@ -119,6 +123,6 @@ def merge(parts: Sequence[Series]) -> tuple[Series, Counter[str]]:
     ordered = joined.take(np.argsort(joined.time, kind="stable"))
     last_at_that_time = np.searchsorted(ordered.time, ordered.time, side="right") - 1
     kept = last_at_that_time == np.arange(len(ordered))
-    same = np.isclose(ordered.values, ordered.values[last_at_that_time], 0, 0, equal_nan=True).all(axis=1)
-    dropped = Counter({"repeat": int(np.sum(~kept & same)), "conflicting repeat": int(np.sum(~kept & ~same))})
+    same = _are_same(ordered.values[~kept], ordered.values[last_at_that_time[~kept]])
+    dropped = Counter({"repeat": int(same.sum()), "conflicting repeat": int(np.sum(~same))})
     return ordered.take(kept), +dropped

@@ -1,7 +1,5 @@
 """Rotations over whole histories, in the conventions of `spacecraft.arrays`."""
 
-import warnings
-
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -9,6 +7,7 @@ from spacecraft.arrays import Floats, Quaternions, Vectors
 
 SPINNER_RATE_DEG_S = 3.0
 SPINNER_WOBBLE_DEG = 20.0
+_GIMBAL_LOCK = 1e-7
 
 
 def directions(vectors: Vectors) -> Vectors:
@@ -35,10 +34,11 @@ def roll_pitch_yaw(attitude: Quaternions, lvlh_to_gcrf: Floats) -> Vectors:
     """The 3-2-1 angles of the body in LVLH, rad. At ±90° of pitch, roll is zero and yaw takes the turn."""
     angles, known = np.full((len(attitude), 3), np.nan), np.isfinite(attitude[:, 3])
     if known.any():
-        relative = Rotation.from_matrix(lvlh_to_gcrf[known]).inv() * Rotation.from_quat(attitude[known])
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Gimbal lock")
-            angles[known] = relative.as_euler("ZYX")[:, ::-1]
+        m = lvlh_to_gcrf[known].swapaxes(1, 2) @ Rotation.from_quat(attitude[known]).as_matrix()
+        level = np.hypot(m[:, 2, 1], m[:, 2, 2])
+        roll = np.where(level > _GIMBAL_LOCK, np.arctan2(m[:, 2, 1], m[:, 2, 2]), 0.0)
+        yaw = np.where(level > _GIMBAL_LOCK, np.arctan2(m[:, 1, 0], m[:, 0, 0]), np.arctan2(-m[:, 0, 1], m[:, 1, 1]))
+        angles[known] = np.column_stack([roll, np.arctan2(-m[:, 2, 0], level), yaw])
     return angles
 
 

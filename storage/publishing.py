@@ -25,6 +25,8 @@ from storage.passes import ensure_pass, make_current
 from storage.workspace import Workspace, transaction
 
 _ROWS_AT_ONCE = 20_000
+_ROWS_A_STATEMENT = 50
+"""A quarter quicker than one, and within the 999 parameters of an old SQLite."""
 
 Role = Literal["routine", "chosen", "draft"]
 """Whether a run becomes current; does so as an operator's choice; or does not."""
@@ -205,12 +207,15 @@ def _insert_samples(connection: sa.Connection, run_number: int, history: pa.Tabl
     if connection.dialect.name == "postgresql":
         _copy(connection.connection.driver_connection, target, table)
         return
-    statement = f"INSERT INTO {target} VALUES ({', '.join('?' * len(names))})"
     for batch in table.to_batches(_ROWS_AT_ONCE):
-        values = (
-            column.to_numpy(zero_copy_only=False).tolist() for column in batch.columns
-        )  # SQLite takes NaN as NULL.
-        connection.exec_driver_sql(statement, list(zip(*values, strict=True)))
+        cells = np.empty((len(batch), len(names)), object)
+        for at, column in enumerate(batch.columns):
+            cells[:, at] = column.to_numpy(zero_copy_only=False)  # A null becomes NaN, which SQLite stores as NULL.
+        whole = len(cells) - len(cells) % _ROWS_A_STATEMENT
+        for rows, count in ((cells[:whole], _ROWS_A_STATEMENT), (cells[whole:], 1)):
+            marks = ", ".join([f"({', '.join('?' * len(names))})"] * count)
+            if values := list(map(tuple, rows.reshape(-1, count * len(names)).tolist())):
+                connection.exec_driver_sql(f"INSERT INTO {target} VALUES {marks}", values)
 
 
 def _copy(driver: Any, target: str, table: pa.Table) -> None:

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from spacecraft import MissionError, load_mission
+from spacecraft import Mission, MissionError, load_mission
 
 TEXT = """
 [spacecraft]
@@ -95,3 +95,9 @@ def test_a_name_in_another_code_page_is_refused_and_not_mangled(load):
 def test_a_missing_file_is_a_mission_error(tmp_path):
     with pytest.raises(MissionError, match="No such file"):
         load_mission(tmp_path / "absent.toml")
+
+
+@pytest.mark.parametrize("inertia", [[1, 2, 3], 5, [[1, 0, 0], [0, 1, 0]], "abc"])
+def test_an_inertia_that_is_no_matrix_is_told_what_one_looks_like(inertia):
+    with pytest.raises(ValueError, match="three rows of three numbers"):
+        Mission.model_validate({"spacecraft": {"name": "a", "inertia": inertia}, "sensors": {}})

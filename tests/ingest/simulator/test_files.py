@@ -57,7 +57,7 @@ def test_every_built_in_scenario_is_described_and_starts_with_readings_of_every_
         ("[2e-4, 1e-4, 5e-4]", "[1, 2]", "attitude.rate_rad_s: this must be 3 numbers"),
         ("[700, 1080]", "[1080, 700]", "sensors.gps.outages_s: 1080 is not below 700"),
         ("[[700, 1080]]", "[700, 1080]", "outages_s: each row needs brackets of its own, as in [[700, 1080]]"),
-        ("= 200", "= 200\nmounting = [0, 0, 90]", "mounting: each row needs brackets of its own, as in [[1, 0, 0], "),
+        ("= 200", "= 200\nmounting = [0, 0, 90]", "mounting: this must be three rows of three numbers"),
         ("= 200", "= 200\nrange = 50", "sensors.magnetometer.range: this must be a list in brackets, but it is 50"),
         (
             "step_s = 1",
