@@ -35,6 +35,7 @@ FINEST_ANGLE = 5e-6
 IGRF_ERROR = 0.004
 LEAST_FIELD_ERROR = 5e-4
 """These two are shares of the field's strength: what IGRF may miss, and what is worth three states."""
+FEWEST_TO_RULE_OUT = 300
 FIELD_ERROR_CORRELATION_SECONDS = 300.0
 """The currents that IGRF leaves out are some thousands of kilometres wide."""
 ACCELEROMETER_BIAS = 0.05
@@ -141,7 +142,9 @@ def _add_errors(layout: Layout, index: int, channel: Channel) -> None:
         # A slow error in the field's strength shows a stray field, of which as much may lie across it.
         shown = float(np.sqrt(np.mean(channel.strength_trend**2)))
         shown = shown if shown > IGRF_ERROR * channel.size + channel.strength_scatter / 2 else 0.0
-        if shown or f"{name}.calibration" in layout.blocks or not sensor.sigma:
+        # With few samples the strength cannot rule one out, but a second sensor can.
+        is_unsure = len(channel.rows) < FEWEST_TO_RULE_OUT and len(layout.observations.attitude_channels) > 1
+        if shown or is_unsure or f"{name}.calibration" in layout.blocks or not sensor.sigma:
             sizes = np.clip([0.3 * noise, 1e-3 * noise, 0.1 * channel.size], shown, None)
             layout.add_states(bias_name(channel), *sizes, decay=1 / STRAY_FIELD_CORRELATION_SECONDS, expected=False)
         # Or it shows the field model's error, which does not turn with the body.

@@ -13,7 +13,6 @@ from spacecraft.errors import UsageError, suggest
 _LISTS_OF_TABLES = ("burns", "slews", "faults", "control.targets", "spacecraft.surfaces")
 _ROWS = {
     "inertia": "[[4, 0, 0], [0, 5, 0], [0, 0, 6]]",
-    "mounting": "[[1, 0, 0], [0, 1, 0], [0, 0, 1]]",
     "outages_s": "[[700, 1080]]",
 }
 

@@ -130,7 +130,12 @@ def test_model_ekf_carries_the_states_that_the_sensors_warrant():
     np.testing.assert_allclose(states["gyro.bias_rad_s"].mean(axis=0), true_bias, atol=5e-5)
     assert set(states) == {"gyro.bias_rad_s", "torque_nm", "dipole_am2"}
     assert set(flown.only("mag").solve().history.states) == {"torque_nm", "dipole_am2"}
-    assert set(fly(GYROLESS, 1).solve().history.states) == {"gps.bias_rad", "torque_nm", "dipole_am2"}
+    assert set(fly(GYROLESS, 1).solve().history.states) == {
+        "gps.bias_rad",
+        "magnetometer.bias_nt",
+        "torque_nm",
+        "dipole_am2",
+    }
 
 
 def test_the_predictive_filter_meets_the_covariance_constraint_and_finds_the_torque():

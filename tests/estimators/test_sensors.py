@@ -206,3 +206,8 @@ def test_only_a_torques_jump_adds_noise_and_as_much_as_its_unknown_moment_makes(
     density = Jumps.of(Series(time, smooth + np.outer(seconds > 101, [0, 3, 0]))).density(np.arange(199) * 10**9)
     assert np.flatnonzero(density).tolist() == [101, 102]
     assert density.sum() == pytest.approx(np.var(3 * np.linspace(0, 2, 10_001)), rel=1e-3)
+
+
+def test_a_slow_error_of_the_field_that_its_strength_hides_shows_against_a_second_sensor():
+    flown = fly(load_scenario("rex-ii"), 3)
+    assert_holds(flown, flown.solve(), 1.1)
