@@ -57,10 +57,8 @@ class Smoother:
 
     def run_forward(self, levels: Levels, loosening: Floats) -> float:
         self.levels, self.loosening = dict(levels), loosening
-        noise, known = (
-            self.layout.noise(levels, loosening)[0],
-            prior(self.layout, self.model.form, levels, self.states[0]),
-        )
+        noise, _ = self.layout.noise(levels, loosening)
+        known = prior(self.layout, self.model.form, levels, self.states[0])
         self.leash.restrain(self.states[0], *known)
         self.surprise = self.sweeper.forward(noise, self.states, self.rejected, known, gating=self.has_blanks)
         for index, channel in enumerate(self.layout.observations.channels):  # Numbers that a residual does not have.

@@ -25,7 +25,7 @@ MARGIN_FREEDOM = 6.0
 MARGIN_STEPS = (2, 30)
 SHORT_STEPS = 300
 RUN_MARGIN = 10
-"""Samples, for which a torque may act before its effect passes the gate."""
+"""Steps or samples, for which a torque may act before its effect shows in the evidence or passes the gate."""
 MOST_TESTED = 8
 _LADDER = 2.0 ** np.arange(-8, 80)
 

@@ -72,7 +72,7 @@ event.register("numba:compile", _Announcer())
 
 
 def _sparingly(compile_for: Callable[[Any], Any], turn: AbstractContextManager[Any]) -> Callable[[Any], Any]:
-    """Without Numba's vectoriser and unrolling, which take a fifth of the time and gain nothing on short rows."""
+    """At -O2 and without the vectoriser, which saves a sixth of the time and loses nothing on short rows."""
 
     def compile_sparingly(signature: Any) -> Any:
         config: Any = numba.config

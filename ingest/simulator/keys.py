@@ -11,10 +11,6 @@ from pydantic import BaseModel, ValidationError
 from spacecraft.errors import UsageError, suggest
 
 _LISTS_OF_TABLES = ("burns", "slews", "faults", "control.targets", "spacecraft.surfaces")
-_ROWS = {
-    "inertia": "[[4, 0, 0], [0, 5, 0], [0, 0, 6]]",
-    "outages_s": "[[700, 1080]]",
-}
 
 
 def plain(value: Any) -> Any:
@@ -113,7 +109,7 @@ def _sentence(key: str, fault: Any) -> str:
     elif key in _LISTS_OF_TABLES:
         reason = f"this is a list of tables. Write each as [[{key}]], with two brackets"
     elif fault["type"] == "list_type" and isinstance(fault["loc"][-1], int):
-        example = _ROWS.get(key.rpartition(".")[2], "[[0, 0, 1]]")
+        example = "[[700, 1080]]" if key.endswith("outages_s") else "[[0, 0, 1]]"
         reason = f"each row needs brackets of its own, as in {example}"
     elif fault["type"] == "list_type":
         reason = f"this must be a list in brackets, but it is {given!r}"
