@@ -66,7 +66,7 @@ def days(folder: Path) -> Iterator[Row]:
 
 def workers(folder: Path) -> Iterator[Row]:
     """Passes of 25 minutes, an hour apart."""
-    gaps = [{"kind": "gap", "start_s": 3600 * count + 1500, "duration_s": 2100} for count in range(PASSES)]
+    gaps = [{"kind": "gap", "start_s": 3600 * count + 1500, "stop_s": 3600 * (count + 1)} for count in range(PASSES)]
     files = _simulated(folder, LOW_ORBIT | {"duration_s": 3600 * PASSES - 1, "downlink.file_s": 3600, "faults": gaps})
     _warm_up(folder)
     one, two = (_run(files, folder, f"by {count}", "--workers", str(count)).seconds for count in (1, 2))
