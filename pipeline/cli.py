@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from pipeline.collector import collect_seldom
 from pipeline.commands import calibrate, export, history, results, setup, simulate, solve, upkeep
 from pipeline.terminal import log, show_messages
 
@@ -69,6 +70,7 @@ app = _app()
 
 
 def main() -> None:
+    collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     show_messages()

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -72,6 +72,10 @@ def workers(folder: Path) -> Iterator[Row]:
     one, two = (_run(files, folder, f"by {count}", "--workers", str(count)).seconds for count in (1, 2))
     work, goal = f"{PASSES} passes of the spinner on two workers", judged("1.7", one >= 1.7 * two)
     yield Row(work, f"{two:.3g} s", f"One worker, {one:.3g} s", f"{one / two:.3g}", goal)
+    halves = [[path for path in files if int(path.suffixes[0][1:]) % 2 == odd] for odd in (0, 1)]
+    with ThreadPoolExecutor(2) as pool:  # They share nothing, so this is the most that the machine gives.
+        apart = max(pool.map(lambda odd: _run(halves[odd], folder, f"half {odd}").seconds, (0, 1)))
+    yield Row("The same as two separate commands at once", f"{apart:.3g} s", "One worker", f"{one / apart:.3g}")
 
 
 def cold(folder: Path) -> Iterator[Row]:

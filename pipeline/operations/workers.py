@@ -11,6 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Self, TypeVar
 
+from pipeline.collector import collect_seldom
 from pipeline.descriptions import keep_inputs
 from pipeline.intake import digest_of, ingest_file
 from pipeline.job import FileOutcome, Job, PassOutcome, log
@@ -152,6 +153,7 @@ def _start() -> None:
             parent.join()
             os._exit(1)
 
+    collect_seldom()
     show_messages()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=watch, daemon=True).start()
