@@ -62,7 +62,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("estimators."):
             self.announced = True
-            logging.getLogger("sunline").info("Compiling the estimators. This happens once, in under a minute")
+            logging.getLogger("sunline").info("Compiling the estimators. This happens once, in about a minute")
 
     def on_end(self, ended: event.Event) -> None:
         pass
