@@ -1,4 +1,4 @@
-"""Run the smoother's kernels over a pass, in memory that does not grow with its length.
+"""Run the smoother's kernels over a pass, with a bound on the memory for its covariances.
 
 The way back needs every step's covariance. A long pass is cut into stretches, of which only the
 last is remembered: the others are filtered again from a note of how each began.

@@ -12,7 +12,7 @@ from estimators.kernels.kinematics import chain
 from estimators.observations import LONGEST_STEP, Channel, Observations, Origin
 from estimators.sensors.gyro import turns_of
 from estimators.solution import Solution, Start
-from spacecraft.arrays import SECOND, Floats, Integers
+from spacecraft.arrays import SECOND, Floats, Integers, distinct
 from spacecraft.rotations import directions, turns_between
 
 FEWEST_EPOCHS = 20_000
@@ -37,7 +37,7 @@ def thinned(whole: Observations) -> Observations:
     instants += cell * np.random.default_rng(0).random(len(instants))
     kept = [_kept(channel, instants) for channel in whole.channels]
     sampled = [channel.epochs[own] for channel, own in zip(whole.channels, kept, strict=True)]
-    epochs = np.unique(np.concatenate([[0, len(seconds) - 1], np.searchsorted(seconds, instants), *sampled]))
+    epochs = distinct(np.array([0, len(seconds) - 1]), np.searchsorted(seconds, instants), *sampled)
     if len(epochs) * LEAST_SAVING > len(seconds):
         return whole
 
@@ -74,10 +74,8 @@ def filled_out(solution: Solution) -> Start:
     origin = solution.layout.observations.origin
     assert origin
     whole, epochs, rows = origin
-    states, rejected = (
-        np.full((len(whole.time), solution.states.shape[1]), np.nan),
-        np.zeros(len(whole.timeline.sensor), bool),
-    )
+    states = np.full((len(whole.time), solution.states.shape[1]), np.nan)
+    rejected = np.zeros(len(whole.timeline.sensor), bool)
     states[epochs], rejected[rows] = solution.states, solution.rejected
     loosening = solution.loosening[np.searchsorted(epochs, np.arange(len(states)))]
     return Start(replace(solution.layout, observations=whole), states, rejected, solution.levels, loosening)
