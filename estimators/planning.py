@@ -142,10 +142,12 @@ def _add_errors(layout: Layout, index: int, channel: Channel) -> None:
         # A slow error in the field's strength shows a stray field, of which as much may lie across it.
         shown = float(np.sqrt(np.mean(channel.strength_trend**2)))
         shown = shown if shown > IGRF_ERROR * channel.size + channel.strength_scatter / 2 else 0.0
-        # With few samples the strength cannot rule one out, but a second sensor can.
+        is_likely = shown or f"{name}.calibration" in layout.blocks or not sensor.sigma
+        # With few samples the strength cannot rule out a small one. A large one would hide a wrong set-up.
         is_unsure = len(channel.rows) < FEWEST_TO_RULE_OUT and len(layout.observations.attitude_channels) > 1
-        if shown or is_unsure or f"{name}.calibration" in layout.blocks or not sensor.sigma:
-            sizes = np.clip([0.3 * noise, 1e-3 * noise, 0.1 * channel.size], shown, None)
+        if is_likely or is_unsure:
+            most = 0.1 * channel.size if is_likely else max(IGRF_ERROR * channel.size, noise)
+            sizes = np.clip([0.3 * noise, 1e-3 * noise, most], shown, None)
             layout.add_states(bias_name(channel), *sizes, decay=1 / STRAY_FIELD_CORRELATION_SECONDS, expected=False)
         # Or it shows the field model's error, which does not turn with the body.
         if (slow := channel.slow_excess) > LEAST_FIELD_ERROR * channel.size and layout.observations.in_orbit:
