@@ -61,9 +61,9 @@ def extended(solution: Start) -> Start | None:
     A tight stretch hardly shows that it should have been loose, and rejected samples show nothing. So
     a short loosened stretch is tried wider, and any is tried over the rejections that adjoin it.
     """
-    rejected, loosening = solution.rejected.copy(), solution.loosening.copy()
-    if not loosening.any():
+    if not solution.loosening.any():
         return None
+    rejected, loosening = solution.rejected.copy(), solution.loosening.copy()
     for first, beyond in true_runs(solution.is_loose):
         if beyond - first < SHORT_STEPS:
             wider = slice(max(first - RUN_MARGIN, 0), beyond + RUN_MARGIN)
@@ -125,7 +125,8 @@ def _loud(power: Floats, freedom: Floats, old: Floats, usual: float) -> Floats:
     """The density of each step in a stretch that stands out from the quietest, and zero elsewhere."""
     # No step asks for a density beyond this, so the rungs above it need not be tried.
     highest = np.max(old * power / np.maximum(freedom, 1e-12), initial=usual)
-    rungs = likeliest_rungs(power, freedom, old, usual * _LADDER[usual * _LADDER < 2 * highest], TOLL)
+    ladder = usual * _LADDER  # A NaN sorts last, so the kernel never gets an empty one.
+    rungs = likeliest_rungs(power, freedom, old, ladder[: np.searchsorted(ladder, 2 * highest)], TOLL)
     stretch = np.cumsum(np.diff(rungs, prepend=rungs[0]) != 0)
     weights = np.maximum(np.bincount(stretch, freedom), 1e-12)
     densities = np.bincount(stretch, power * old) / weights

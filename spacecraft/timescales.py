@@ -33,7 +33,6 @@ MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", 
 
 _AHEAD_OF_TAI = {"TAI": 0, "GPS": -19 * SECOND, "TT": 32_184_000_000}
 
-_LAST_LABEL = int(np.datetime64("2200", "ns").astype(np.int64))
 _CALENDAR = (
     r"^\s*(?P<year>\d{4})[-/.](?:(?P<month>\d{1,2})[-/.](?P<day>\d{1,2})|(?P<yearday>\d{3}))"
     r"(?:[Tt]|\s+)(?P<hour>\d{1,2}):(?P<minute>\d\d):(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9})\d*)?"
@@ -139,7 +138,7 @@ def _plain_labels(texts: pa.Array, scale: Scale) -> Integers | None:
     except pa.ArrowInvalid:
         return None
     has_seconds = pc.all(pc.equal(pc.binary_slice(texts.cast(pa.binary()), 16, 17), b":")).as_py()
-    return labels if has_seconds and labels.min() >= FIRST_LABEL and labels.max() < _LAST_LABEL else None
+    return labels if has_seconds and labels.min() >= FIRST_LABEL and labels.max() < LAST_LABEL else None
 
 
 def _days_since_1970(year: Integers, month: Integers, day: Integers, yearday: Integers) -> tuple[Integers, Flags]:

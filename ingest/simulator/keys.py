@@ -1,7 +1,6 @@
 """Nested tables by dotted key: changing them, and saying where one is wrong."""
 
 import datetime
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from spacecraft.errors import UsageError, suggest
+from spacecraft.mission.loading import unknown_choice
 
 _LISTS_OF_TABLES = ("burns", "slews", "faults", "control.targets", "spacecraft.surfaces")
 
@@ -101,7 +101,7 @@ def _sentence(key: str, fault: Any) -> str:
     if tag := context.get("discriminator"):
         key, given = f"{key}.{tag[1:-1]}", context.get("tag")
     if choices := context.get("expected_tags") or context.get("expected"):
-        reason = f'"{given}" is unknown. ' + suggest(str(given), re.findall(r"'([^']*)'", choices))
+        reason = unknown_choice(given, choices)
     elif fault["type"] in ("missing", "union_tag_not_found"):
         return f"{key} is missing. Add it."
     elif fault["type"] == "value_error":

@@ -1,14 +1,13 @@
 """Find a scenario by its name or its file, and read it."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ingest.simulator.keys import edited, merged
 from ingest.simulator.scenario import Scenario, checked
-from spacecraft.errors import ReadError, UsageError, suggest
-from spacecraft.text import decode, read_bytes
+from spacecraft.errors import UsageError, suggest
+from spacecraft.mission.loading import read_toml
 
 _BUILT_IN = Path(__file__).parent / "scenarios"
 
@@ -35,12 +34,7 @@ def load_scenario(name: Path | str, overrides: Mapping[str, object] | None = Non
 
 def _tables(path: Path, heirs: tuple[Path, ...]) -> dict[str, Any]:
     """With those of the scenario that it extends."""
-    try:
-        tables = tomllib.loads(decode(read_bytes(path), str(path), strict=True))
-    except ReadError as error:
-        raise UsageError(f"Cannot read the scenario file {error}") from error
-    except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path}: this is not valid TOML: {error}. Mend that line.") from error
+    tables = read_toml(path, "scenario", UsageError)
     if isinstance(orbit := tables.get("orbit"), dict) and isinstance(orbit.get("file"), str):
         orbit["file"] = str(path.parent / orbit["file"])
     base, without = tables.pop("extends", None), tables.pop("without", [])

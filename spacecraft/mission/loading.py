@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from spacecraft.errors import MissionError, ReadError, suggest
+from spacecraft.errors import MissionError, ReadError, SunlineError, suggest
 from spacecraft.mission.model import Mission
 from spacecraft.text import decode, read_bytes
 
@@ -21,12 +21,7 @@ def load_mission(path: Path | str, overrides: Mapping[str, object] | None = None
     one of the `[estimator]` table.
     """
     path = Path(path)
-    try:
-        tables = tomllib.loads(decode(read_bytes(path), str(path), strict=True))
-    except ReadError as error:
-        raise MissionError(f"Cannot read the mission file {error}") from error
-    except tomllib.TOMLDecodeError as error:
-        raise MissionError(f"{path}: this is not valid TOML: {error}. Mend that line.") from error
+    tables = read_toml(path, "mission", MissionError)
     for key, value in (overrides or {}).items():
         _override(tables, key, value)
     try:
@@ -37,6 +32,16 @@ def load_mission(path: Path | str, overrides: Mapping[str, object] | None = None
         raise MissionError("\n".join(f"{place}: {fault}" for fault in faults)) from None
     mission._path = path
     return mission
+
+
+def read_toml(path: Path, kind: str, fault: type[SunlineError]) -> dict[str, Any]:
+    """The tables of a mission or scenario file. What goes wrong is raised as `fault`."""
+    try:
+        return tomllib.loads(decode(read_bytes(path), str(path), strict=True))
+    except ReadError as error:
+        raise fault(f"Cannot read the {kind} file {error}") from error
+    except tomllib.TOMLDecodeError as error:
+        raise fault(f"{path}: this is not valid TOML: {error}. Mend that line.") from error
 
 
 def _override(tables: dict[str, Any], key: str, value: object) -> None:
@@ -71,9 +76,9 @@ def _explain(fault: Any) -> str:
         case "union_tag_not_found":
             return f'{key}.kind is missing. Add it, such as kind = "magnetometer".'
         case "union_tag_invalid":
-            key, reason = f"{key}.kind", _unknown(context["tag"], context["expected_tags"])
+            key, reason = f"{key}.kind", unknown_choice(context["tag"], context["expected_tags"])
         case "literal_error":
-            reason = _unknown(given, context["expected"])
+            reason = unknown_choice(given, context["expected"])
         case "value_error":
             reason = str(context["error"])
         case "list_type" if key == "bad":
@@ -85,5 +90,5 @@ def _explain(fault: Any) -> str:
     return (f"{key}: " if key else "") + reason + ("" if reason[-1] in ".?" else ".")
 
 
-def _unknown(given: object, quoted_choices: str) -> str:
+def unknown_choice(given: object, quoted_choices: str) -> str:
     return f'"{given}" is unknown. ' + suggest(str(given), re.findall(r"'([^']*)'", quoted_choices))
